@@ -1,0 +1,51 @@
+import type { HostArray } from "./dtype.ts";
+import type { Graph } from "./graph.ts";
+import type { Spec } from "./shape.ts";
+import type { Tensor } from "./tensor.ts";
+
+/** A tangent or cotangent. `null` is a zero that takes no memory and no work. */
+export type Tangent = Tensor | null;
+
+/** A computed value, as the reference interpreter sees it. */
+export interface Dense extends Spec {
+  readonly data: HostArray;
+}
+
+export type Interpreter = (graph: Graph, inputs: readonly Dense[]) => Dense[];
+
+/** An operation of the IR, with all its rules. Rules are written in ordinary operations, so they nest. */
+// biome-ignore lint/suspicious/noExplicitAny: a graph holds primitives of many parameter types
+export interface Primitive<Params = any> {
+  readonly name: string;
+  /** An elementwise primitive broadcasts its inputs. A view only renumbers the elements of its input. */
+  readonly kind?: "elementwise" | "view";
+  /** It moves elements about and computes nothing, so it commutes with a change of precision. */
+  readonly rearranges?: boolean;
+  infer(inputs: readonly Spec[], params: Params): Spec[];
+  /** The specification: plain loops over numbers. */
+  reference(inputs: readonly Dense[], params: Params, outputs: readonly Spec[], run: Interpreter): ArrayLike<number>[];
+  /** Tangents of the outputs, linear in `tangents`. Absent if the derivative is zero. */
+  jvp?(inputs: Tensor[], tangents: Tangent[], params: Params, outputs: Tensor[]): Tangent[];
+  /** Replaces `jvp` where the derivative needs more from the primal computation than its outputs. */
+  linearize?(inputs: Tensor[], tangents: Tangent[], params: Params): [outputs: Tensor[], tangents: Tangent[]];
+  /** Cotangents of the inputs in which the operation is linear. Those inputs arrive as `null`. */
+  transpose?(cotangents: Tangent[], inputs: Tangent[], params: Params, specs: readonly Spec[]): Tangent[];
+  /** The operation over a new leading axis, which the inputs marked in `batched` have. */
+  batch?(inputs: Tensor[], batched: boolean[], params: Params, size: number): Tensor[];
+  /** A cheaper equivalent, tried whenever the operation is applied. */
+  simplify?(inputs: Tensor[], params: Params): Tensor | undefined;
+  /** The operation without the outputs that nobody uses. */
+  prune?(inputs: Tensor[], params: Params, used: boolean[]): (Tensor | null)[];
+  /** The same in other primitives, for a compiler that has no kernel for this one. */
+  decompose?(inputs: Tensor[], params: Params): Tensor[];
+}
+
+/** The rules of a primitive with one output, as in `Primitive` but without the lists. */
+export interface Rules<Params> extends Pick<Primitive<Params>, "name" | "kind" | "rearranges" | "simplify"> {
+  infer(inputs: readonly Spec[], params: Params): Spec;
+  reference(inputs: readonly Dense[], params: Params, output: Spec): ArrayLike<number>;
+  /** A primitive that is linear in its first input and has no other float input can say `"linear"`. */
+  jvp?: "linear" | ((inputs: Tensor[], tangents: Tangent[], params: Params, output: Tensor) => Tangent);
+  transpose?(cotangent: Tensor, inputs: Tangent[], params: Params, specs: readonly Spec[]): Tangent[];
+  batch?(inputs: Tensor[], batched: boolean[], params: Params, size: number): Tensor;
+}
