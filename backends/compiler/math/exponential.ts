@@ -91,7 +91,7 @@ function log1pReduced(ops: FloatOps, f: Expr, coefficients: readonly number[]): 
 /** log(x · 2^shift) for a positive, finite, normal x. */
 export function logOfNormal(ops: FloatOps, x: Expr, shift?: Expr): Expr {
   const { add, sub, mul, mulAdd, lt, and, or, select, fractionBits } = ops;
-  const mantissa = and(or(x, 1), 2 - 2 ** -fractionBits);
+  const mantissa = or(and(x, 2 - 2 ** -fractionBits), 1);
   const halve = lt(Math.SQRT2, mantissa);
   // The floats from 2^fractionBits on are the whole numbers, so this reads the exponent field as a number.
   const field = or(ops.make.shift("shr", x, fractionBits), 2 ** fractionBits);
