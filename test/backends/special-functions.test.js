@@ -1,9 +1,10 @@
 import test from "ava";
 import { tensor } from "steinflow";
-import * as reference from "../../dist/core/special-functions.js";
+import { erf, erfc, erfcx, erfinv, lgamma, polygamma, threefry } from "../../dist/core/special-functions.js";
 import { errorShare, specialValues } from "./special-values.js";
 
 const ARRAYS = { float32: Float32Array, float64: Float64Array };
+const reference = { erf, erfc, erfcx, erfinv, lgamma, polygamma };
 
 const title = ({ name, order }) => (order === undefined ? name : `${name}(${order})`);
 
@@ -56,5 +57,5 @@ for (const table of specialValues.float64.filter(({ name }) => name in reference
 }
 
 test("the reference threefry gives the known answers of Random123", (t) => {
-  for (const row of specialValues.threefry) t.deepEqual(reference.threefry(...row.slice(0, 4)), row.slice(4));
+  for (const row of specialValues.threefry) t.deepEqual(threefry(...row.slice(0, 4)), row.slice(4));
 });
