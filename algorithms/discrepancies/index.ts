@@ -1,0 +1,2 @@
+export { squaredKsd } from "./ksd.ts";
+export { squaredMmd } from "./mmd.ts";

@@ -1,0 +1,2 @@
+export type { FittedKernel, Kernel } from "./kernel.ts";
+export * as kernels from "./library.ts";

@@ -1,0 +1,3 @@
+export * as optim from "./library.ts";
+export type { Optimizer } from "./optimizer.ts";
+export type { Rate, Schedule } from "./schedules.ts";

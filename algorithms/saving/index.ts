@@ -1,0 +1,1 @@
+export { deserialize, type Saved, serialize } from "./format.ts";

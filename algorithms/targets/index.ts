@@ -1,0 +1,1 @@
+export { type LogDensity, scoresAt, type Target } from "./target.ts";
