@@ -1,5 +1,6 @@
 /** What went wrong, in a form that programs can test. The codes are stable. */
-export type ErrorCode = "shape" | "dtype" | "argument" | "tracing" | "limit" | "backend" | "non-finite";
+export type ErrorCode =
+  "shape" | "dtype" | "argument" | "tracing" | "limit" | "backend" | "non-finite" | "file";
 
 /** Every error of the library. Its message names the operation, what arrived and what to try. */
 export class SteinflowError extends Error {
