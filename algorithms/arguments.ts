@@ -1,4 +1,4 @@
-import { describe, SteinflowError, Tensor, tensor } from "../core/index.ts";
+import { describe, SteinflowError, Tensor, tensor, tree } from "../core/index.ts";
 
 /** A real-valued setting. As a tensor it can be differentiated. */
 export type Setting = number | Tensor;
@@ -75,4 +75,13 @@ export function requireScalar(operation: string, what: string, value: unknown, a
   const remedy = value instanceof Tensor ? advice : "Build it from tensor operations, without await.";
   const message = `${what} must return a scalar tensor, but returned ${describe(value)}. ${remedy}`;
   throw new SteinflowError("shape", operation, message);
+}
+
+/** The parameters with their numbers as tensors. */
+export function requireParams<Params>(operation: string, params: Params): Params {
+  const { leaves, rebuild } = tree.flatten(params);
+  if (leaves.length > 0 && leaves.every(isFloat)) return rebuild(leaves) as Params;
+  const found = describe(leaves.find((leaf) => !isFloat(leaf)) ?? params);
+  const message = `params must be a float tensor, or arrays and plain objects of them, but got ${found}. Close over whatever is not trained.`;
+  throw new SteinflowError("argument", operation, message);
 }

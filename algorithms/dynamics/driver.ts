@@ -11,7 +11,7 @@ const CHUNK_MILLISECONDS = 50;
 /** What one step gives: the next state, whether it is usable (a bool scalar), and a tree to record. */
 export interface Outcome<State> {
   state: State;
-  isFinite: Tensor;
+  isUsable: Tensor;
   record: unknown;
 }
 
@@ -70,6 +70,16 @@ function chunksOf<State>(step: LoopStep<State>, key: Tensor): Chunk<State> {
   };
 }
 
+/** A function to await in a long loop. Now and then it waits for a macrotask, which lets timers, signals and painting through. */
+export function pacer(): () => Promise<void> {
+  let lastPause = performance.now();
+  return async () => {
+    if (performance.now() - lastPause < CHUNK_MILLISECONDS / 2) return;
+    await new Promise((resolve) => setTimeout(resolve));
+    lastPause = performance.now();
+  };
+}
+
 /** The loop behind `run` and `train`. It ends at the last finite state, and says why. */
 export async function drive<State>(
   step: LoopStep<State>,
@@ -80,13 +90,13 @@ export async function drive<State>(
   const recording = await Recording.from(recorded);
   let position = start;
   let size = 1;
-  let lastPause = performance.now();
+  const pause = pacer();
   while (position.done < until) {
     if (signal?.aborted) return { ...position, recording, reason: "aborted" };
     const began = performance.now();
     const {
       state,
-      isFinite: flags,
+      isUsable: flags,
       record,
       count,
     } = await takeChunk(position, Math.min(size, until - position.done));
@@ -100,10 +110,7 @@ export async function drive<State>(
     const affordable = Math.floor((count * CHUNK_MILLISECONDS) / Math.max(performance.now() - began, 0.01));
     size = Math.max(1, Math.min(affordable, 4 * size, MAX_CHUNK));
     await onChunk(position, recording);
-    if (performance.now() - lastPause < CHUNK_MILLISECONDS / 2) continue;
-    // Only a macrotask lets timers, signals and painting through.
-    await new Promise((resolve) => setTimeout(resolve));
-    lastPause = performance.now();
+    await pause();
   }
   return { ...position, recording, reason: "finished" };
 }

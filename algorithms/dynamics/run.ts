@@ -54,7 +54,7 @@ export async function run<State extends DynamicsState, Info = State["info"]>(
 
   const step: LoopStep<State> = (current, key) => {
     const [state, full] = takeStep("run", dynamics, current, key);
-    return { state, isFinite: isUsable(state), record: record(full) };
+    return { state, isUsable: isUsable(state), record: record(full) };
   };
   const onChunk = (position: Position<State>) => onProgress?.({ ...report(position), steps: until });
   const ending = await drive(step, first, { until, seed, signal, recorded: earlier?.info, onChunk });

@@ -8,7 +8,7 @@ import {
   tensor,
   tree,
 } from "../../core/index.ts";
-import { isFloat, requireOptions, requireScalar } from "../arguments.ts";
+import { requireOptions, requireParams, requireScalar } from "../arguments.ts";
 import { type Controls, drive, type LoopStep, type Position, requireControls } from "../dynamics/driver.ts";
 import type { Recording } from "../dynamics/recording.ts";
 import { abortError, everyFloat, NonFiniteError } from "../dynamics/stops.ts";
@@ -77,8 +77,8 @@ export async function train<Params>(
     const [value, gradient] = valueAndGrad(objective)(state.params);
     const [move, moments] = optimizer.update(gradient as Params, state.moments, state.params);
     const next = tree.map((x, dx) => x.add(dx), state.params, move) as Params;
-    const isFinite = everyFloat([value, gradient, next], (x) => x.isFinite());
-    return { state: { params: next, moments }, isFinite, record: value };
+    const isUsable = everyFloat([value, gradient, next], (x) => x.isFinite());
+    return { state: { params: next, moments }, isUsable, record: value };
   };
   const onChunk = ({ state, done }: Position<TrainState<Params>>, { latest }: Recording) =>
     onProgress?.({ iteration: done, iterations: until, loss: latest, params: answer(state) });
@@ -96,13 +96,4 @@ export async function train<Params>(
   const advice =
     done === 0 ? "Check the loss at the starting parameters." : "Use a smaller rate, or optim.clip.";
   throw new NonFiniteError("train", `at iteration ${done + 1} ${what}. ${advice}`, result, done + 1);
-}
-
-/** The parameters with their numbers as tensors. */
-export function requireParams<Params>(operation: string, params: Params): Params {
-  const { leaves, rebuild } = tree.flatten(params);
-  if (leaves.length > 0 && leaves.every(isFloat)) return rebuild(leaves) as Params;
-  const found = describe(leaves.find((leaf) => !isFloat(leaf)) ?? params);
-  const message = `params must be a float tensor, or arrays and plain objects of them, but got ${found}. Close over whatever is not trained.`;
-  throw new SteinflowError("argument", operation, message);
 }

@@ -1,4 +1,5 @@
 // The members of the `optim` namespace.
 export { adagrad, adam, adamax, adamw, rmsprop, sgd } from "./first-order.ts";
+export { lbfgs } from "./lbfgs.ts";
 export { cosineDecay, exponentialDecay, warmup } from "./schedules.ts";
 export { averagedSgd, clip } from "./wrappers.ts";
