@@ -84,7 +84,9 @@ export class Expressions {
 
   convert(x: Expr, dtype: DType): Expr {
     if (x.dtype === dtype) return x;
-    return x.op === "constant" ? this.constant(dtype, x.value as number) : this.intern("convert", dtype, [x], "");
+    const keepsBits = x.dtype.endsWith("int32") && dtype.endsWith("int32");
+    if (x.op === "constant" && !keepsBits) return this.constant(dtype, x.value as number);
+    return this.intern("convert", dtype, [x], "");
   }
 
   shift(op: "shl" | "shr", x: Expr, places: number): Expr {
@@ -174,12 +176,15 @@ export function expressionsBehind(roots: readonly Expr[]): Expr[] {
   return [...found].sort((a, b) => a.id - b.id);
 }
 
+/** Gives the replacement of `original`, which is `expr` once its operands have been replaced. */
+export type Change = (expr: Expr, original: Expr) => Expr;
+
 /** Rebuilds `roots`, passing each expression through `change` after its operands. */
-export function rewrite(make: Expressions, roots: readonly Expr[], change: (expr: Expr) => Expr): Expr[] {
+export function rewrite(make: Expressions, roots: readonly Expr[], change: Change): Expr[] {
   const results = new Map<Expr, Expr>();
   const resultOf = (expr: Expr): Expr => results.get(expr) as Expr;
   for (const expr of expressionsBehind(roots)) {
-    results.set(expr, change(make.withArgs(expr, expr.args.map(resultOf))));
+    results.set(expr, change(make.withArgs(expr, expr.args.map(resultOf)), expr));
   }
   return roots.map(resultOf);
 }

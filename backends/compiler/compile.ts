@@ -1,0 +1,53 @@
+import type { Graph } from "../../core/graph.ts";
+import { range } from "../../core/shape.ts";
+import { type Expressions, expressionsBehind, type Index } from "./expression.ts";
+import { Fuser } from "./fuser.ts";
+import { allSteps, type Kernel, mapKernels, type Plan, readsOf, rewriteStores, rootsOf } from "./plan.ts";
+import { controlRules } from "./rules/control.ts";
+import { elementwiseRules } from "./rules/elementwise.ts";
+import { layoutRules } from "./rules/layout.ts";
+import { pairwise } from "./rules/pairwise.ts";
+import { reductionRules } from "./rules/reductions.ts";
+
+/** Fuses a graph into the kernels and loops that a code generator writes out. */
+export function compile(graph: Graph): Plan {
+  const fuser = new Fuser({ ...elementwiseRules, ...layoutRules, ...reductionRules, ...controlRules, pairwise });
+  const values = graph.inputs.map((spec) => fuser.blank(spec));
+  const outputs = fuser.lower(graph, values).map((value) => fuser.store(value));
+
+  // A value that was handed on inside its kernel may have no reader left.
+  const read = new Set([...outputs, ...allSteps(fuser.schedule.steps).flatMap(readsOf)]);
+  const steps = mapKernels(fuser.schedule.steps, ({ outer, inner, stores }) => {
+    const live = stores.filter(({ buffer }) => read.has(buffer));
+    return live.length > 0 ? [joinLoops(fuser.make, { kind: "kernel", outer, inner, stores: live })] : [];
+  });
+  return { inputs: values.map(({ buffer }) => buffer), outputs, steps, make: fuser.make };
+}
+
+/** Makes one loop of neighbouring loops that every index walks through as if they were one. */
+function joinLoops(make: Expressions, kernel: Kernel): Kernel {
+  const { outer, inner, stores } = kernel;
+  const extents = [...outer, ...inner];
+  if (extents.length < 2) return kernel;
+  const indices = [...stores, ...expressionsBehind(rootsOf(stores))].flatMap(({ index }) => index ?? []);
+  const joinsNext = (loop: number): boolean =>
+    loop + 1 < extents.length &&
+    loop + 1 !== outer.length &&
+    indices.every(({ strides }) => (strides[loop] ?? 0) === (strides[loop + 1] ?? 0) * extents[loop + 1]);
+  const kept = range(extents.length).filter((loop) => !joinsNext(loop));
+  if (kept.length === extents.length) return kernel;
+
+  const joined = kept.map((loop, k) => extents.slice((kept[k - 1] ?? -1) + 1, loop + 1).reduce((a, b) => a * b));
+  const outerCount = kept.filter((loop) => loop < outer.length).length;
+  const renumber = (index: Index): Index => ({ ...index, strides: kept.map((loop) => index.strides[loop] ?? 0) });
+  const renumbered = rewriteStores(make, stores, (expr, original) => {
+    if (!original.index || !expr.index) return expr;
+    return expr.buffer ? make.load(expr.buffer, renumber(expr.index)) : make.index(renumber(expr.index));
+  });
+  return {
+    kind: "kernel",
+    outer: joined.slice(0, outerCount),
+    inner: joined.slice(outerCount),
+    stores: renumbered.map((store) => ({ ...store, index: renumber(store.index) })),
+  };
+}
