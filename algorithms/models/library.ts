@@ -1,0 +1,4 @@
+// The members of the `param` namespace.
+export { choleskyCorrelation } from "./correlation.ts";
+export { interval, positive, real } from "./scalars.ts";
+export { ordered, simplex } from "./vectors.ts";
