@@ -85,3 +85,10 @@ export function requireParams<Params>(operation: string, params: Params): Params
   const message = `params must be a float tensor, or arrays and plain objects of them, but got ${found}. Close over whatever is not trained.`;
   throw new SteinflowError("argument", operation, message);
 }
+
+export type FloatType = "float32" | "float64";
+
+export function requireFloatType(operation: string, dtype: unknown = "float32"): FloatType {
+  if (dtype === "float32" || dtype === "float64") return dtype;
+  throw new SteinflowError("dtype", operation, `dtype must be "float32" or "float64", but got ${describe(dtype)}.`);
+}

@@ -1,4 +1,4 @@
-import { describe, type Shape, SteinflowError } from "../core/index.ts";
+import { describe, type Shape, SteinflowError, type Tensor } from "../core/index.ts";
 
 export const sizeOf = (shape: Shape): number => shape.reduce((size, length) => size * length, 1);
 
@@ -17,4 +17,13 @@ export function leadingAxes(shape: Shape, tail: Shape): Shape | null {
   return count >= 0 && tail.every((length, axis) => shape[count + axis] === length)
     ? shape.slice(0, count)
     : null;
+}
+
+/** Cuts the last axis of `x` into pieces of the given lengths. */
+export function cut(x: Tensor, lengths: number[]): Tensor[] {
+  let end = 0;
+  return lengths.map((length) => {
+    end += length;
+    return x.slice(end - length, end, -1);
+  });
 }

@@ -1,7 +1,7 @@
 // How named values lie in one flat vector.
 import { vmap } from "../../autodiff/index.ts";
 import { describe, type Shape, SteinflowError, Tensor, tensor } from "../../core/index.ts";
-import { leadingAxes, showShape, sizeOf } from "../shapes.ts";
+import { cut, leadingAxes, showShape, sizeOf } from "../shapes.ts";
 
 /** A name for each entry, in row-major order and counted from 1 as in Stan: `sigma`, `beta[1]`, `L[2,1]`. */
 export function scalarNames(named: Record<string, { shape: Shape }>): string[] {
@@ -11,15 +11,6 @@ export function scalarNames(named: Record<string, { shape: Shape }>): string[] {
     for (const length of shape)
       indices = indices.flatMap((head) => Array.from({ length }, (_, i) => [...head, i + 1]));
     return indices.map((index) => `${name}[${index}]`);
-  });
-}
-
-/** Cuts the last axis of `x` into pieces of the given lengths. */
-export function cut(x: Tensor, lengths: number[]): Tensor[] {
-  let end = 0;
-  return lengths.map((length) => {
-    end += length;
-    return x.slice(end - length, end, -1);
   });
 }
 

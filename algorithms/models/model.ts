@@ -1,8 +1,9 @@
 import { grad } from "../../autodiff/index.ts";
 import { concat, describe, random, SteinflowError, Tensor, zeros } from "../../core/index.ts";
 import { isFloat, requireOptions, requireScalar } from "../arguments.ts";
+import { cut } from "../shapes.ts";
 import type { Constraint } from "./constraint.ts";
-import { cut, overLeading, readValues, scalarNames } from "./layout.ts";
+import { overLeading, readValues, scalarNames } from "./layout.ts";
 import { countRows, type Likelihood, sumOverRows } from "./likelihood.ts";
 
 type Values<Name extends string> = Record<Name, Tensor>;

@@ -1,0 +1,2 @@
+export * as nn from "./library.ts";
+export type { Network } from "./network.ts";

@@ -1,0 +1,6 @@
+// The members of the `nn` namespace.
+export { conv2d } from "./convolution.ts";
+export { dense, mlp } from "./dense.ts";
+export { made } from "./made.ts";
+export { ravel } from "./ravel.ts";
+export { gru } from "./recurrent.ts";
