@@ -1,5 +1,5 @@
 import type * as ObservablePlot from "@observablehq/plot";
-import { describe, requireCount, SteinflowError } from "../core/errors.ts";
+import { describe, requireCount, SteinflowError } from "../core/index.ts";
 import { type Path, writeAtomically } from "./files.ts";
 
 export type PlotLibrary = typeof ObservablePlot;

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { mkdir, open, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { describe, requireCount, SteinflowError } from "../core/errors.ts";
+import { describe, requireCount, SteinflowError } from "../core/index.ts";
 import { type Source, showBytes } from "./source.ts";
 
 /** A file's path, or its `file:` URL. */
@@ -14,6 +14,7 @@ export interface SizeLimit {
 }
 
 export const maxTextBytes = 128 * 2 ** 20;
+export const maxBinaryBytes = 2 ** 30;
 
 const causes: Record<string, string> = {
   ENOENT: "there is no such file. Check the path",

@@ -1,4 +1,4 @@
-import { requireCount } from "../core/errors.ts";
+import { requireCount } from "../core/index.ts";
 import { isMissing, isNumber } from "./numbers.ts";
 import { commonest, type Row } from "./rows.ts";
 import { fileError, type Origin, quote } from "./source.ts";

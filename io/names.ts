@@ -1,4 +1,4 @@
-import { describe, SteinflowError } from "../core/errors.ts";
+import { describe, SteinflowError } from "../core/index.ts";
 import { fileError, type Origin, quote, quoteAll } from "./source.ts";
 
 const simplify = (name: string): string =>

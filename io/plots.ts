@@ -1,5 +1,4 @@
-import { describe, requireCount, SteinflowError } from "../core/errors.ts";
-import type { Tensor } from "../core/tensor.ts";
+import { describe, requireCount, SteinflowError, type Tensor } from "../core/index.ts";
 import { colorOf, type PlotLibrary, type PlotOptions, render } from "./figure.ts";
 
 type Values = ArrayLike<number> | Tensor;

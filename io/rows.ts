@@ -1,5 +1,5 @@
 import Papa from "papaparse";
-import { describe, SteinflowError } from "../core/errors.ts";
+import { describe, SteinflowError } from "../core/index.ts";
 import { isNumber } from "./numbers.ts";
 import { fileError, type Origin } from "./source.ts";
 

@@ -1,4 +1,4 @@
-import { SteinflowError } from "../core/errors.ts";
+import { SteinflowError } from "../core/index.ts";
 
 /** What a message about a file needs: the user's call, and the file's name. */
 export interface Origin {

@@ -1,6 +1,5 @@
-import { tensor } from "../core/creation.ts";
-import { describe, SteinflowError } from "../core/errors.ts";
-import type { Tensor } from "../core/tensor.ts";
+import { requireOptions, type Warning } from "../algorithms/arguments.ts";
+import { describe, SteinflowError, type Tensor, tensor } from "../core/index.ts";
 import { maxTextBytes, type Path, readSource, type SizeLimit } from "./files.ts";
 import { findLayout, type LayoutOptions } from "./layout.ts";
 import { findName } from "./names.ts";
@@ -21,9 +20,11 @@ export interface TableOptions extends LayoutOptions, SizeLimit {
 interface Format extends Origin {
   delimiter: string;
   decimal?: DecimalMark;
+  /** In a sampler's output, nan and inf are values. */
+  allowsNonFinite?: boolean;
 }
 
-type Warnings = readonly { code: string; message: string }[];
+type Warnings = readonly Warning[];
 
 const truthValues = new Map([
   ["true", 1],
@@ -38,6 +39,8 @@ export class Table {
   readonly warnings: Warnings;
   readonly #format: Format;
   readonly #rows: readonly Row[];
+  /** Of the names that occur once, so that a wide table is not searched for each column. */
+  readonly #positions = new Map<string, number | undefined>();
 
   /** @internal */
   constructor(format: Format, columns: readonly string[], rows: readonly Row[], warnings: Warnings) {
@@ -46,6 +49,8 @@ export class Table {
     this.warnings = warnings;
     this.#format = format;
     this.#rows = rows;
+    for (const [k, name] of columns.entries())
+      this.#positions.set(name, this.#positions.has(name) ? undefined : k);
   }
 
   /** A column's cells, trimmed. An empty cell is "". */
@@ -61,6 +66,7 @@ export class Table {
     return Float64Array.from(cells, (cell, row) => {
       const value = truthValues.get(cell.toLowerCase()) ?? parseNumber(cell, mark);
       if (Number.isFinite(value)) return value;
+      if (this.#format.allowsNonFinite && /^[+-]?(nan|inf)$/i.test(cell)) return value;
       throw this.#cellError(row, index, this.#whyNoNumber(cell, row, mark));
     });
   }
@@ -86,8 +92,15 @@ export class Table {
     return { table, dropped: this.rowCount - rows.length };
   }
 
+  /** @internal Whether no cell of a column is a number. */
+  isText(index: number): boolean {
+    return !this.#rows.some(
+      ({ cells }) => isNumber(cells[index]) || truthValues.has(cells[index].toLowerCase()),
+    );
+  }
+
   #find(column: string): number {
-    return findName(this.#format, "column", this.columns, column);
+    return this.#positions.get(column) ?? findName(this.#format, "column", this.columns, column);
   }
 
   #cells(index: number): string[] {
@@ -134,8 +147,9 @@ export class Table {
   }
 }
 
-export function parseTable(origin: Origin, { text, isGuess }: DecodedText, options: TableOptions): Table {
-  const { operation, file } = origin;
+export function requireTableOptions(operation: string, options: TableOptions, ...others: string[]): void {
+  const known = ["delimiter", "decimal", "encoding", "headerRow", "firstRow", "lastRow", "maxBytes"];
+  requireOptions(operation, options, [...known, ...others]);
   const { decimal } = options;
   if (decimal !== undefined && decimal !== "." && decimal !== ",") {
     throw new SteinflowError(
@@ -144,6 +158,15 @@ export function parseTable(origin: Origin, { text, isGuess }: DecodedText, optio
       `decimal must be "." or ",", but got ${describe(decimal)}.`,
     );
   }
+}
+
+export function parseTable(
+  origin: Origin,
+  { text, isGuess }: DecodedText,
+  options: TableOptions & Pick<Format, "allowsNonFinite">,
+): Table {
+  const { operation, file } = origin;
+  const { decimal, allowsNonFinite } = options;
   const split = splitRows(origin, text, options.delimiter);
   const { names, rows, preamble } = findLayout(origin, split.rows, options);
   const warnings = [];
@@ -155,11 +178,17 @@ export function parseTable(origin: Origin, { text, isGuess }: DecodedText, optio
     const message = `${file}: everything up to row ${preamble.at(-1)?.number} was taken for a title. If it is not, set headerRow.`;
     warnings.push({ code: "title-skipped", message });
   }
-  return new Table({ operation, file, delimiter: split.delimiter, decimal }, names, rows, warnings);
+  return new Table(
+    { operation, file, delimiter: split.delimiter, decimal, allowsNonFinite },
+    names,
+    rows,
+    warnings,
+  );
 }
 
 /** Reads a CSV or TSV file, working out its encoding, delimiter, header and decimal mark. */
 export async function readTable(path: Path, options: TableOptions = {}): Promise<Table> {
+  requireTableOptions("readTable", options);
   const source = await readSource("readTable", path, options.maxBytes ?? maxTextBytes);
   return parseTable(source, decodeText(source, options.encoding), options);
 }

@@ -1,4 +1,4 @@
-import { describe, SteinflowError } from "../core/errors.ts";
+import { describe, SteinflowError } from "../core/index.ts";
 import { fileError, type Source } from "./source.ts";
 
 export interface DecodedText {
