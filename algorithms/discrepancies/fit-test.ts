@@ -1,0 +1,156 @@
+// What the tests of fit share: their options, their preparation and their result.
+import { describe, random, requireCount, SteinflowError, Tensor } from "../../core/index.ts";
+import { requireOptions, requirePoints, type Warning } from "../arguments.ts";
+import { firstNonFiniteRow } from "../dynamics/stops.ts";
+import type { Scored } from "../kernels/stein.ts";
+import type { Model } from "../models/index.ts";
+import { withExternalScores } from "../targets/external.ts";
+import { scoresFor, type Target } from "../targets/target.ts";
+import { multinomialWeights, settle, type Weights, wildWeights } from "./bootstrap.ts";
+import { autocorrelationTimes, flipProbabilityFor, shrinkageCorrection } from "./dependence.ts";
+import { type Standardization, standardize } from "./standardize.ts";
+
+/** The result of every test of fit. */
+export interface FitTest {
+  statistic: number;
+  /** The chance of so large a statistic if the draws come from the target. Never below 1 / (replicates + 1). */
+  pValue: number;
+  /** Whether `pValue` is at most the level. */
+  reject: boolean;
+  warnings: Warning[];
+}
+
+/** Points [n, d] in the target's own space, or for a model the draws [n, ...] of each parameter by name. */
+export type TestedDraws = Tensor | Record<string, Tensor>;
+
+export interface FitTestOptions<Calibration> {
+  /** How often a true fit may be rejected. Default: 0.05. */
+  level?: number;
+  /** How the null distribution is simulated. Only the default, `"wild"`, allows for correlated draws. */
+  calibration?: Calibration;
+  /** Default: 500, or 5,000 for `"asymptotic"`. */
+  replicates?: number;
+  /** For draws that hold one chain after another: the number of equal chains, or the length of each. */
+  chains?: number | readonly number[];
+  /** Of the wild bootstrap's signs, in (0, ½]. By default it is chosen from the draws' autocorrelation. */
+  flipProbability?: number;
+  /** Default: `"whiten"`, or `"scale"` with under 20 effective draws for each dimension. */
+  standardize?: Standardization;
+  seed?: number;
+}
+
+export const sharedOptions = [
+  "level",
+  "calibration",
+  "replicates",
+  "chains",
+  "flipProbability",
+  "standardize",
+  "seed",
+];
+
+function refuse(operation: string, name: string, expected: string, value: unknown): never {
+  throw new SteinflowError("argument", operation, `${name} must be ${expected}, but got ${describe(value)}.`);
+}
+
+function chainLengths(operation: string, chains: number | readonly number[], n: number): readonly number[] {
+  const isCount = typeof chains === "number" && requireCount(operation, "chains", chains, 1) <= n;
+  const lengths = isCount ? new Array<number>(chains).fill(n / chains) : chains;
+  const areCounts =
+    Array.isArray(lengths) && lengths.every((length) => Number.isInteger(length) && length > 0);
+  if (areCounts && lengths.reduce((a, b) => a + b, 0) === n) return lengths;
+  return refuse(operation, "chains", `a divisor of the ${n} draws, or lengths that add up to that`, chains);
+}
+
+/** The draws and their scores in float64, since the statistics are small differences of large sums. */
+async function scoredDraws(operation: string, draws: TestedDraws, target: Target): Promise<Scored> {
+  const isNamed = !(draws instanceof Tensor) && !Array.isArray(draws) && "unconstrain" in Object(target);
+  const given = isNamed ? (target as Model).unconstrain(draws) : draws;
+  const point = requirePoints(operation, "draws", given, 2).astype("float64");
+  const requireFinite = async (values: Tensor, problem: string) => {
+    const row = await firstNonFiniteRow(await settle(values));
+    if (row !== undefined)
+      throw new SteinflowError("non-finite", operation, `at row ${row} of the draws, ${problem}`);
+  };
+  await requireFinite(
+    point,
+    "a value is NaN, infinite or not strictly inside its constraint. Check the draws.",
+  );
+  const score = await withExternalScores(() => scoresFor(operation, point, target, undefined));
+  await requireFinite(score, "the score is not finite. Check the log density there.");
+  return { point, score };
+}
+
+/** Checks the arguments, scores and standardises the draws, and chooses the bootstrap. */
+export async function prepareTest<Calibration extends string>(
+  operation: string,
+  draws: TestedDraws,
+  target: Target,
+  options: FitTestOptions<Calibration>,
+  own: { options: readonly string[]; calibrations: readonly Calibration[] },
+) {
+  requireOptions(operation, options, [...sharedOptions, ...own.options]);
+  const { level = 0.05, calibration = "wild" as Calibration, flipProbability, seed = 0 } = options;
+  if (!(typeof level === "number" && level > 0 && level < 1))
+    refuse(operation, "level", "between 0 and 1", level);
+  if (!own.calibrations.includes(calibration)) {
+    refuse(operation, "calibration", `one of "${own.calibrations.join('", "')}"`, calibration);
+  }
+  const isWild = calibration === "wild";
+  if (flipProbability !== undefined && !(isWild && flipProbability > 0 && flipProbability <= 0.5)) {
+    refuse(operation, "flipProbability", 'in (0, 0.5], with the calibration "wild"', flipProbability);
+  }
+  const { replicates = calibration === "asymptotic" ? 5000 : 500 } = options;
+  requireCount(operation, "replicates", replicates, Math.ceil(1 / level - 1 - 1e-9));
+  const key = random.key(seed);
+
+  const raw = await scoredDraws(operation, draws, target);
+  const [n, d] = raw.point.shape;
+  const chains = chainLengths(operation, options.chains ?? 1, n);
+  const measure = async (how: Standardization) => {
+    const { point, score } = standardize(operation, raw, how);
+    const sample = { point: await settle(point), score: await settle(score) };
+    const times = await autocorrelationTimes(sample, chains);
+    return { sample, times, slowest: times.reduce((a, b) => Math.max(a, b)) };
+  };
+  let measured = await measure(options.standardize ?? (n < 20 * d ? "scale" : "whiten"));
+  if (!options.standardize && n / measured.slowest < 20 * d) measured = await measure("scale");
+  const { sample, times, slowest } = measured;
+  const flip = isWild ? (flipProbability ?? flipProbabilityFor(slowest)) : 0.5;
+  const correction = isWild && flipProbability === undefined ? shrinkageCorrection(times, flip) : 1;
+
+  const warnings: Warning[] = [];
+  if (!isWild && slowest > 1.5) {
+    const message = `The draws are correlated over about ${slowest.toFixed(1)} steps, so the calibration "${calibration}" rejects too often. Use "wild".`;
+    warnings.push({ code: "correlated-draws", message });
+  }
+  if (chains.length + 2 * flip * (n - chains.length) < 20) {
+    const message = `The ${n} draws are worth only about ${Math.round(n / slowest)} independent ones, so the test can miss even a large misfit. Use more draws.`;
+    warnings.push({ code: "few-effective-draws", message });
+  }
+
+  return {
+    sample,
+    calibration,
+    replicates,
+    key,
+    weights: async (): Promise<Weights> =>
+      calibration === "multinomial"
+        ? multinomialWeights(key, replicates, n)
+        : wildWeights(key, replicates, chains, flip),
+    /** The observed statistic counts as one of the replicates, which keeps the test valid for any number of them. */
+    async conclude(observed: Tensor, simulated: Tensor): Promise<FitTest> {
+      const statistic = await observed.item();
+      const values = await simulated.data();
+      if (!Number.isFinite(statistic) || values.some(Number.isNaN)) {
+        const message = `the statistic is ${statistic}, or its replicates are NaN. Standardise the draws, and check the scores and the kernel for overflow.`;
+        throw new SteinflowError("non-finite", operation, message);
+      }
+      // Signs that all agree give the statistic itself, and rounding must not break that tie.
+      const threshold = statistic - 1e-10 * Math.abs(statistic);
+      const pValue =
+        (1 + values.filter((value) => value * correction >= threshold).length) / (replicates + 1);
+      return { statistic, pValue, reject: pValue <= level, warnings };
+    },
+  };
+}

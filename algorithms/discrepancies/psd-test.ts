@@ -1,0 +1,108 @@
+// Srinivasan, Sutton, Drovandi & South, "The Polynomial Stein Discrepancy for Assessing Moment Convergence".
+import { linalg } from "../../autodiff/index.ts";
+import { random, SteinflowError, type Tensor, zeros } from "../../core/index.ts";
+import type { Scored } from "../kernels/stein.ts";
+import type { Target } from "../targets/target.ts";
+import { settle, type Weights } from "./bootstrap.ts";
+import { type FitTest, type FitTestOptions, prepareTest, type TestedDraws } from "./fit-test.ts";
+import { type Monomial, type MonomialOptions, monomials, steinMonomials } from "./monomials.ts";
+import { blockRows, featureSums, psdFromSums, rowsOf } from "./psd.ts";
+
+export type PsdTestOptions = FitTestOptions<"wild" | "rademacher" | "multinomial" | "asymptotic"> &
+  MonomialOptions;
+
+export interface PsdTest extends FitTest {
+  /**
+   * The mean of 𝒜g for each monomial g of the standardised coordinates, which shows the moment that is off.
+   * As coefficients, they give the polynomial that tells the draws from the target best (Appendix A).
+   */
+  terms: { monomial: Monomial; mean: number }[];
+}
+
+const float64 = { dtype: "float64" } as const;
+const MAX_EIGENVALUES = 1000;
+
+/** Adds up a term over blocks of the rows of T, the n × J matrix of features. */
+async function sumOverBlocks(
+  sample: Scored,
+  list: readonly Monomial[],
+  width: number,
+  term: (features: Tensor, from: number, to: number) => Promise<Tensor>,
+): Promise<Tensor> {
+  const [n] = sample.point.shape;
+  const rows = blockRows(Math.max(width, list.length));
+  let total = zeros([], float64);
+  for (let from = 0; from < n; from += rows) {
+    const to = Math.min(from + rows, n);
+    total = await settle(total.add(await term(steinMonomials(rowsOf(sample, from, to), list), from, to)));
+  }
+  return total;
+}
+
+/** ‖Tᵀw‖² for each column of weights; for the U-statistic, without the terms i = j (eq. 11). */
+async function bootstrap(
+  sample: Scored,
+  list: readonly Monomial[],
+  weights: Weights,
+  replicates: number,
+  isU: boolean,
+) {
+  let diagonal = zeros([], float64);
+  const projections = await sumOverBlocks(sample, list, replicates, async (features, from, to) => {
+    const w = await weights(from, to);
+    if (isU) diagonal = await settle(diagonal.add(features.square().sum(1).matmul(w.square())));
+    return features.transpose().matmul(w);
+  });
+  return projections.square().sum(0).sub(diagonal);
+}
+
+/** Σⱼ ωⱼ (Zⱼ² − 1) / n, with ω the eigenvalues of the features' covariance (Corollary 3.1). */
+async function asymptotic(
+  sample: Scored,
+  list: readonly Monomial[],
+  mean: Tensor,
+  key: Tensor,
+  replicates: number,
+) {
+  const [n] = sample.point.shape;
+  if (Math.min(n, list.length) > MAX_EIGENVALUES) {
+    const message = `the asymptotic calibration would need ${Math.min(n, list.length)} eigenvalues, past the limit of ${MAX_EIGENVALUES}. Use the default calibration.`;
+    throw new SteinflowError("limit", "psdTest", message);
+  }
+  const outer = (x: Tensor) => x.transpose().matmul(x);
+  // TᵀT and TTᵀ have the same non-zero eigenvalues, so the smaller one serves.
+  const scatter =
+    list.length > n
+      ? outer(steinMonomials(sample, list).sub(mean).transpose())
+      : await sumOverBlocks(sample, list, 1, async (features) => outer(features.sub(mean)));
+  const [omega] = linalg.eigh(scatter.div(n - 1));
+  return random.normal(key, [replicates, omega.shape[0]], float64).square().sub(1).matmul(omega).div(n);
+}
+
+/**
+ * Tests whether draws come from the target by the polynomial Stein discrepancy, in time linear in n. It sees
+ * moments up to its order only. The sign bootstraps use the V-statistic, the other calibrations the U-statistic.
+ */
+export async function psdTest(
+  draws: TestedDraws,
+  target: Target,
+  options: PsdTestOptions = {},
+): Promise<PsdTest> {
+  const test = await prepareTest("psdTest", draws, target, options, {
+    options: ["order", "interactions"],
+    calibrations: ["wild", "rademacher", "multinomial", "asymptotic"],
+  });
+  const { sample, calibration, replicates } = test;
+  const [n, d] = sample.point.shape;
+  const list = monomials("psdTest", d, options);
+  const sums = featureSums(sample, list);
+  const mean = await settle(sums.sum.div(n));
+  const isU = calibration === "multinomial" || calibration === "asymptotic";
+  const simulated =
+    calibration === "asymptotic"
+      ? await asymptotic(sample, list, mean, test.key, replicates)
+      : await bootstrap(sample, list, await test.weights(), replicates, isU);
+  const result = await test.conclude(psdFromSums(sums, n, isU ? "u" : "v"), simulated);
+  const means = await mean.data();
+  return { ...result, terms: list.map((monomial, j) => ({ monomial, mean: means[j] })) };
+}
