@@ -1,11 +1,11 @@
 import type { Warning } from "../algorithms/arguments.ts";
 import { SteinflowError, type Tensor } from "../core/index.ts";
-import { type Field, lazyRecord } from "./fields.ts";
+import { columnFields, type Field, lazyRecord } from "./fields.ts";
 import { maxBinaryBytes, maxTextBytes, type Path, readSource } from "./files.ts";
 import { jsonFields, looksLikeJson } from "./json.ts";
 import { isZip, npzMembers } from "./npz.ts";
 import type { Source } from "./source.ts";
-import { parseTable, requireTableOptions, type Table, type TableOptions } from "./table.ts";
+import { parseTable, requireTableOptions, type TableOptions } from "./table.ts";
 import { type DecodedText, decodeText } from "./text.ts";
 
 export interface DataOptions extends TableOptions {
@@ -29,9 +29,6 @@ export async function readTextOrNpz(operation: string, path: Path, options: Tabl
   );
   return { source, arrays };
 }
-
-export const columnFields = (table: Table): Field[] =>
-  table.columns.map((name, index) => ({ name, read: () => table.tensor(name), isText: table.isText(index) }));
 
 function tableData(source: Source, decoded: DecodedText, options: DataOptions): DataFile {
   const { dropIncomplete } = options;

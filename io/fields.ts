@@ -1,6 +1,7 @@
 import type { Tensor } from "../core/index.ts";
 import { findName, matchName } from "./names.ts";
 import type { Origin } from "./source.ts";
+import type { Table } from "./table.ts";
 
 export interface Field {
   name: string;
@@ -8,6 +9,9 @@ export interface Field {
   /** Text is left out of `Object.keys` and `{ ...record }`, which would otherwise fail on it. */
   isText?: boolean;
 }
+
+export const columnFields = (table: Table): Field[] =>
+  table.columns.map((name, index) => ({ name, read: () => table.tensor(name), isText: table.isText(index) }));
 
 /** What `await`, `JSON.stringify` and their like look for on any object. */
 const probes = ["then", "toJSON"];

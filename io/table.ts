@@ -92,6 +92,11 @@ export class Table {
     return { table, dropped: this.rowCount - rows.length };
   }
 
+  /** @internal Where row `k` of the data stands in its file. */
+  rowNumber(k: number): number {
+    return this.#rows[k].number;
+  }
+
   /** @internal Whether no cell of a column is a number. */
   isText(index: number): boolean {
     return !this.#rows.some(
