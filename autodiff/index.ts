@@ -1,0 +1,18 @@
+export { cond } from "./cond.ts";
+export { type GradOptions, grad, valueAndGrad, vjp } from "./grad.ts";
+export { jit } from "./jit.ts";
+export { jvp } from "./jvp.ts";
+export {
+  divergence,
+  hessian,
+  hvp,
+  type JacobianOptions,
+  jacobian,
+  laplacian,
+  stopGradient,
+  type TraceOptions,
+} from "./operators.ts";
+export { type PairwiseOptions, pairwise } from "./pairwise/pairwise.ts";
+export { checkpoint, type ScanOptions, scan } from "./scan/scan.ts";
+export { type InAxes, vmap } from "./vmap.ts";
+export { type WhileOptions, whileLoop } from "./while-loop.ts";

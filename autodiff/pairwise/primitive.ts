@@ -1,0 +1,136 @@
+import { applyAll } from "../../core/apply.ts";
+import { roundTo } from "../../core/dtype.ts";
+import { type Graph, replay } from "../../core/graph.ts";
+import type { Dense, Primitive, Tangent } from "../../core/primitive.ts";
+import { literal } from "../../core/primitives/index.ts";
+import { repeated, type Shape, sizeOf, sliceSpec } from "../../core/shape.ts";
+import type { Tensor } from "../../core/tensor.ts";
+import { denseSlice, denseZeros } from "../dense.ts";
+import { cut, inputsBehind, pick, traceSparse, unpick, zerosOf } from "../leaves.ts";
+import { decomposePairwise } from "./blocks.ts";
+import { jvpPairwise, transposePairwise } from "./derivatives.ts";
+
+/** The pairs to visit, and how to combine the terms of a row. */
+export interface Grid {
+  /** Every operand leads with this many axes, each of this length or 1. */
+  batch: Shape;
+  n: number;
+  m: number;
+  reduce: "sum" | "max" | "min";
+}
+
+/**
+ * Operands are `rows` values [B…, n, …], `columns` values [B…, m, …], and shared values [B…, …]. The body
+ * takes one slice of each. The outputs, [B…, n, …], are reduced over the columns.
+ */
+export interface PairwiseParams extends Grid {
+  body: Graph;
+  rows: number;
+  columns: number;
+}
+
+const identities = { sum: 0, max: -Infinity, min: Infinity };
+
+export const pairwisePrimitive: Primitive<PairwiseParams> = {
+  name: "pairwise",
+  infer: (_, { body, batch, n }) =>
+    body.outputs.map(({ shape, dtype }) => ({ shape: [...batch, n, ...shape], dtype })),
+  reference(inputs, params, outputs, run) {
+    const { body, batch, n, m, reduce } = params;
+    const combine = reduce === "sum" ? (a: number, b: number) => a + b : Math[reduce];
+    const results = outputs.map(denseZeros);
+    for (let b = 0; b < sizeOf(batch); b++) {
+      const [rows, columns, shared] = pairwiseOperands(
+        inputs.map((x) => example(x, b, batch)),
+        params,
+      );
+      for (let i = 0; i < n; i++) {
+        const totals = body.outputs.map(({ shape }) => repeated(sizeOf(shape), identities[reduce]));
+        for (let j = 0; j < m; j++) {
+          const terms = run(body, [
+            ...rows.map((x) => denseSlice(x, i)),
+            ...columns.map((y) => denseSlice(y, j)),
+            ...shared,
+          ]);
+          totals.forEach((total, k) => {
+            for (let e = 0; e < total.length; e++) total[e] = combine(total[e], terms[k].data[e]);
+          });
+        }
+        for (const [k, total] of totals.entries()) results[k].data.set(total, (b * n + i) * total.length);
+      }
+    }
+    return results.map(({ data }) => data);
+  },
+  jvp: (...args) => jvpPairwise(...args),
+  transpose: (...args) => transposePairwise(...args),
+  batch(inputs, batched, params, size) {
+    const operands = inputs.map((x, k) => (batched[k] ? x : x.reshape([1, ...x.shape])));
+    return applyPairwise(operands, { ...params, batch: [size, ...params.batch] });
+  },
+  prune(inputs, params, used) {
+    const { body } = params;
+    const needed = inputsBehind(body, used);
+    if (!used.includes(false) && !needed.includes(false)) return applyAll(pairwisePrimitive, inputs, params);
+    const term = (...groups: Tangent[][]): Tangent[] =>
+      unpick(
+        pick(
+          replay(
+            body,
+            groups.flat().map((x, k) => x ?? zerosOf(body.inputs[k])),
+          ),
+          used,
+        ),
+        used,
+      );
+    const [rows, columns, shared] = pairwiseOperands(unpick(pick(inputs, needed), needed), params);
+    return pairwiseLeaves(term, rows, columns, shared, params);
+  },
+  decompose: (...args) => decomposePairwise(...args),
+};
+
+/** Example `index` of the batch, from an operand that may have length 1 along any of its axes. */
+function example(x: Dense, index: number, batch: Shape): Dense {
+  let position = 0;
+  for (let axis = 0; axis < batch.length; axis++) {
+    position = position * x.shape[axis] + (Math.floor(index / sizeOf(batch.slice(axis + 1))) % x.shape[axis]);
+  }
+  return denseSlice(x, position, batch.length);
+}
+
+/** Anything listed by operand, as `[rows, columns, shared]`. */
+export function pairwiseOperands<T>(items: readonly T[], { rows, columns }: PairwiseParams): T[][] {
+  return cut(items, rows, columns);
+}
+
+function applyPairwise(operands: Tensor[], params: PairwiseParams): Tensor[] {
+  if (params.body.outputs.length > 0 && sizeOf([...params.batch, params.n, params.m]) > 0) {
+    return applyAll(pairwisePrimitive, operands, params);
+  }
+  const identity = identities[params.reduce];
+  return pairwisePrimitive
+    .infer(operands, params)
+    .map(({ shape, dtype }) => literal(roundTo(dtype, identity), dtype).broadcastTo(shape));
+}
+
+/** pairwise on flat lists. Operands and results may be `null`, and stay so on the other side of `term`. */
+export function pairwiseLeaves<Operand extends Tangent, Result extends Tangent>(
+  term: (row: Operand[], column: Operand[], shared: Operand[]) => readonly Result[],
+  rows: readonly Operand[],
+  columns: readonly Operand[],
+  shared: readonly Operand[],
+  { batch, n, m, reduce }: Grid,
+): Result[] {
+  const given = [...rows, ...columns, ...shared].map(Boolean);
+  const [xs, ys, values] = [rows, columns, shared].map((group) => group.filter(Boolean) as Tensor[]);
+  const specs = [
+    ...[...xs, ...ys].map((x) => sliceSpec(x, batch.length + 1)),
+    ...values.map((x) => sliceSpec(x, batch.length)),
+  ];
+  const { graph, captured, present } = traceSparse("pairwise", specs, (slices) => {
+    const [row, column, rest] = cut(unpick(slices, given) as Operand[], rows.length, columns.length);
+    return term(row, column, rest);
+  });
+  const closedOver = captured.map((x) => x.reshape([...repeated(batch.length, 1), ...x.shape]));
+  const params = { body: graph, rows: xs.length, columns: ys.length, batch, n, m, reduce };
+  return unpick(applyPairwise([...xs, ...ys, ...values, ...closedOver], params), present) as Result[];
+}
