@@ -1,0 +1,114 @@
+import { isOnHost } from "../backend.ts";
+import { type DTypeOption, fromStorage, type TensorValues, tensor } from "../creation.ts";
+import { type HostArray, isFloat, requireDType } from "../dtype.ts";
+import { describe, requireCount, SteinflowError } from "../errors.ts";
+import { plus } from "../primitives/arithmetic.ts";
+import { iota, literal } from "../primitives/constants.ts";
+import { gather, scatterAdd as scatterRows } from "../primitives/gather.ts";
+import { convert, eq, lt, select } from "../primitives/logic.ts";
+import { moveAxis, reshape, slice } from "../primitives/views.ts";
+import { repeated, requireAxis, sizeOf } from "../shape.ts";
+import { Tensor } from "../tensor.ts";
+import { isTransforming } from "../trace.ts";
+import { broadcastTo } from "./arrange.ts";
+import { type Operand, promote } from "./promotion.ts";
+
+/** Whole numbers of any dtype. Negative ones count from the end. */
+export type Indices = Tensor | TensorValues;
+
+function requireIndex(operation: string, x: Tensor, axis: number, index: number): number {
+  const length = x.shape[axis];
+  if (Number.isInteger(index) && index >= -length && index < length)
+    return index < 0 ? index + length : index;
+  const advice = length === 0 ? "That axis is empty." : `Use whole numbers from ${-length} to ${length - 1}.`;
+  throw new SteinflowError(
+    "shape",
+    operation,
+    `axis ${axis} of ${describe(x)} has no index ${describe(index)}. ${advice}`,
+  );
+}
+
+const asTensor = (indices: Indices): Tensor => (indices instanceof Tensor ? indices : tensor(indices));
+
+/** Indices as int32 positions from 0. Known ones are checked now; for computed ones `isValid` says which are good. */
+function resolve(
+  operation: string,
+  x: Tensor,
+  axis: number,
+  given: Indices,
+): { positions: Tensor; isValid?: Tensor } {
+  const original = asTensor(given);
+  const indices = original.unrounded?.hops === 0 ? original.unrounded.get() : original;
+  const { shape, dtype, storage } = indices;
+  if (dtype === "bool") {
+    const message = `indices must be whole numbers, but got ${describe(indices)}. To apply a mask, use where.`;
+    throw new SteinflowError("dtype", operation, message);
+  }
+  if (storage && isOnHost(storage)) {
+    const checked = new Int32Array(storage.length).map((_, k) =>
+      requireIndex(operation, x, axis, storage[k]),
+    );
+    return { positions: fromStorage(checked, shape, "int32") };
+  }
+  const length = x.shape[axis];
+  if (length === 0 && indices.size > 0) requireIndex(operation, x, axis, 0);
+  const zero = literal(0, "int32");
+  const whole = convert(dtype === "uint32" ? indices.minimum(literal(length, dtype)) : indices, "int32");
+  const positions = select(lt(whole, zero), plus(length, whole), whole);
+  const isInRange = positions.ge(zero).and(lt(positions, literal(length, "int32")));
+  return { positions, isValid: isFloat(dtype) ? isInRange.and(eq(indices.floor(), indices)) : isInRange };
+}
+
+/** A mask over the rows of `rows`, shaped to broadcast against it. */
+const perRow = (mask: Tensor, rows: Tensor): Tensor =>
+  reshape(mask, [mask.size, ...repeated(rows.shape.length - 1, 1)]);
+
+export function take(x: Tensor, indices: Indices, axis: number, operation = "take"): Tensor {
+  const along = requireAxis(operation, x, axis);
+  const { positions, isValid } = resolve(operation, x, along, indices);
+  let rows = gather(moveAxis(x, along, 0), reshape(positions, [positions.size]));
+  if (isValid) rows = select(perRow(isValid, rows), rows, literal(isFloat(x.dtype) ? NaN : 0, x.dtype));
+  return reshape(moveAxis(rows, 0, along), x.shape.toSpliced(along, 1, ...positions.shape));
+}
+
+export function get(x: Tensor, indices: readonly Operand[]): Tensor {
+  if (indices.length > x.shape.length) {
+    const message = `${describe(x)} has ${x.shape.length} axes, but got ${indices.length} indices. Pass at most one for each axis.`;
+    throw new SteinflowError("shape", "get", message);
+  }
+  return indices.reduce((part: Tensor, index, axis) => {
+    if (!(index instanceof Tensor)) return row(part, requireIndex("get", x, axis, index));
+    if (index.shape.length === 0 || indices.length === 1) return take(part, index, 0, "get");
+    const message = `each of several indices must be a scalar, but got ${describe(index)}. Use take for a list of positions.`;
+    throw new SteinflowError("shape", "get", message);
+  }, x);
+}
+
+function row(x: Tensor, index: number): Tensor {
+  const { storage, unrounded } = x;
+  const shape = x.shape.slice(1);
+  if (!storage || !isOnHost(storage) || isTransforming()) return reshape(slice(x, 0, index, 1), shape);
+  // Copying a known row spares a loop over rows one compilation for each.
+  const width = sizeOf(shape);
+  const result = fromStorage(storage.slice(index * width, (index + 1) * width) as HostArray, shape, x.dtype);
+  if (unrounded) result.unrounded = { hops: unrounded.hops, get: () => row(unrounded.get(), index) };
+  return result;
+}
+
+export function scatterAdd(x: Tensor, indices: Indices, updates: Operand): Tensor {
+  const { positions, isValid } = resolve("scatterAdd", x, requireAxis("scatterAdd", x, 0), indices);
+  const [base, terms] = promote("scatterAdd", [x, updates], "int32");
+  const rest = x.shape.slice(1);
+  let rows = reshape(broadcastTo(terms, [...positions.shape, ...rest], "scatterAdd"), [
+    positions.size,
+    ...rest,
+  ]);
+  if (isValid) rows = select(perRow(isValid, rows), rows, literal(0, rows.dtype));
+  return scatterRows(base, reshape(positions, [positions.size]), rows);
+}
+
+/** A new last axis of length `n` with a 1 at each index. An index outside 0 … n − 1 gives a row of zeros. */
+export function oneHot(indices: Indices, n: number, { dtype = "float32" }: DTypeOption = {}): Tensor {
+  const classes = iota(requireCount("oneHot", "n", n));
+  return convert(asTensor(indices).expandDims(-1).eq(classes), requireDType("oneHot", dtype));
+}

@@ -1,0 +1,13 @@
+export { concat } from "../operations/arrange.ts";
+export { where } from "../operations/elementwise.ts";
+export * from "./arithmetic.ts";
+export * from "./constants.ts";
+export * from "./contract.ts";
+export { addTangents } from "./elementwise.ts";
+export * from "./gather.ts";
+export * from "./logic.ts";
+export * from "./order.ts";
+export * from "./place.ts";
+export * from "./reduce.ts";
+export * from "./transcendental.ts";
+export * from "./views.ts";

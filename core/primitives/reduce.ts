@@ -1,0 +1,85 @@
+import { apply, primitive } from "../apply.ts";
+import { type DType, isFloat, roundTo } from "../dtype.ts";
+import type { Primitive } from "../primitive.ts";
+import { range, type Shape, sameShape, sizeOf, splitAt } from "../shape.ts";
+import type { Tensor } from "../tensor.ts";
+import { div } from "./arithmetic.ts";
+import { contract } from "./contract.ts";
+import { broadcastOffsets } from "./indices.ts";
+import { convert, eq } from "./logic.ts";
+import { broadcast, reshape } from "./views.ts";
+
+export interface ReduceParams {
+  op: "sum" | "max" | "min";
+  axes: readonly number[];
+}
+
+const identities = { sum: 0, max: -Infinity, min: Infinity };
+
+/** Floats add in double precision, and integers wrap. */
+export const addNumbers = (a: number, b: number, dtype: DType): number =>
+  isFloat(dtype) ? a + b : (a + b) | 0;
+
+export const collapsed = (shape: Shape, axes: readonly number[]): Shape =>
+  shape.map((length, axis) => (axes.includes(axis) ? 1 : length));
+
+export const reducePrimitive: Primitive<ReduceParams> = primitive<ReduceParams>({
+  name: "reduce",
+  infer: ([{ shape, dtype }], { axes }) => ({ shape: collapsed(shape, axes), dtype }),
+  reference([x], { op }, { shape, dtype }) {
+    const result = new Float64Array(sizeOf(shape)).fill(roundTo(dtype, identities[op]));
+    broadcastOffsets(shape, x.shape).forEach((to, from) => {
+      result[to] =
+        op === "sum" ? addNumbers(result[to], x.data[from], dtype) : Math[op](result[to], x.data[from]);
+    });
+    return result;
+  },
+  jvp([x], [dx], { op, axes }, y) {
+    if (op === "sum") return reduce(dx as Tensor, "sum", axes);
+    // Elements that tie share the derivative equally.
+    const isExtreme = convert(eq(x, y), x.dtype);
+    return contract(dx as Tensor, div(isExtreme, reduce(isExtreme, "sum", axes)), axes, true);
+  },
+  transpose: (cotangent, _, __, [x]) => [broadcast(cotangent, x.shape)],
+  batch: ([x], _, { op, axes }) => reduce(x, op, shifted(axes)),
+  simplify: ([x], { axes }) => (axes.every((axis) => x.shape[axis] === 1) ? x : undefined),
+});
+
+export const shifted = (axes: readonly number[]): number[] => axes.map((axis) => axis + 1);
+
+/** Reduces over `axes`, which stay with length 1. */
+export function reduce(x: Tensor, op: ReduceParams["op"], axes: readonly number[]): Tensor {
+  return apply(reducePrimitive, [x], { op, axes: axes.toSorted((a, b) => a - b) });
+}
+
+/** The transpose of broadcasting `shape` to the shape of `x`. */
+export function sumTo(x: Tensor, shape: Shape): Tensor {
+  if (sameShape(x.shape, shape)) return x;
+  const added = x.shape.length - shape.length;
+  const axes = range(x.shape.length).filter((axis) => x.shape[axis] !== (shape[axis - added] ?? 1));
+  return reshape(reduce(x, "sum", axes), shape);
+}
+
+export const cumsumPrimitive: Primitive<{ axis: number; reverse: boolean }> = primitive({
+  name: "cumsum",
+  infer: ([{ shape, dtype }]) => ({ shape, dtype }),
+  reference([x], { axis, reverse }) {
+    const [outer, length, inner] = splitAt(x.shape, axis);
+    const result = new Float64Array(x.data.length);
+    for (let lane = 0; lane < outer * inner; lane++) {
+      const first = Math.floor(lane / inner) * length * inner + (lane % inner);
+      let total = 0;
+      for (let k = 0; k < length; k++) {
+        const at = first + (reverse ? length - 1 - k : k) * inner;
+        total = addNumbers(total, x.data[at], x.dtype);
+        result[at] = total;
+      }
+    }
+    return result;
+  },
+  jvp: "linear",
+  transpose: (cotangent, _, { axis, reverse }) => [
+    apply(cumsumPrimitive, [cotangent], { axis, reverse: !reverse }),
+  ],
+  batch: (inputs, _, { axis, reverse }) => apply(cumsumPrimitive, inputs, { axis: axis + 1, reverse }),
+});

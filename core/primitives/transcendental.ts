@@ -1,0 +1,78 @@
+import { apply } from "../apply.ts";
+import type { Primitive } from "../primitive.ts";
+import { erf, erfc, erfcx, erfinv, lgamma, polygamma } from "../special-functions.ts";
+import type { Tensor } from "../tensor.ts";
+import { add, div, mul, neg, plus, reciprocal, scale, times } from "./arithmetic.ts";
+import { literal } from "./constants.ts";
+import { addTangents, elementwise } from "./elementwise.ts";
+import { lt, select } from "./logic.ts";
+
+const ERF_SLOPE = 2 / Math.sqrt(Math.PI);
+
+/** A function of one float, with its derivative in terms of x and y = f(x). */
+function smooth(
+  name: string,
+  f: (x: number) => number,
+  derivative: (x: Tensor, y: Tensor) => Tensor,
+): Primitive<null> {
+  return elementwise({ name, value: ([x]) => f(x), derivative });
+}
+
+export const expPrimitive = smooth("exp", Math.exp, (_, y) => y);
+export const expm1Primitive = smooth("expm1", Math.expm1, (x) => x.exp());
+export const logPrimitive = smooth("log", Math.log, (x) => reciprocal(x));
+export const log1pPrimitive = smooth("log1p", Math.log1p, (x) => reciprocal(plus(1, x)));
+export const sinPrimitive = smooth("sin", Math.sin, (x) => x.cos());
+export const cosPrimitive = smooth("cos", Math.cos, (x) => neg(x.sin()));
+
+// The usual 1 − y² and y(1 − y) round to 0 in the tails.
+export const tanhPrimitive = smooth("tanh", Math.tanh, (x) =>
+  times(4, mul(times(2, x).sigmoid(), times(-2, x).sigmoid())),
+);
+
+export const sigmoidPrimitive = smooth(
+  "sigmoid",
+  (x) => Math.exp(Math.min(x, 0)) / (1 + Math.exp(-Math.abs(x))),
+  (x, y) => mul(y, neg(x).sigmoid()),
+);
+
+export const softplusPrimitive = smooth(
+  "softplus",
+  (x) => Math.max(x, 0) + Math.log1p(Math.exp(-Math.abs(x))),
+  (x) => x.sigmoid(),
+);
+
+export const powPrimitive: Primitive<null> = elementwise({
+  name: "pow",
+  // IEEE 754 gives 1 in these cases, where JavaScript gives NaN.
+  value: ([a, b]) => (a === 1 || (a === -1 && Math.abs(b) === Infinity) ? 1 : a ** b),
+  jvp: ([a, b], [da, db], _, y) =>
+    addTangents(
+      da && scale(da, scale(b, apply(powPrimitive, [a, plus(-1, b)], null))),
+      db && scale(db, scale(y, a.log())),
+    ),
+});
+
+export const erfPrimitive = smooth("erf", erf, (x) => times(ERF_SLOPE, neg(x.square()).exp()));
+export const erfcPrimitive = smooth("erfc", erfc, (x) => times(-ERF_SLOPE, neg(x.square()).exp()));
+export const erfinvPrimitive = smooth("erfinv", erfinv, (_, y) => times(1 / ERF_SLOPE, y.square().exp()));
+
+// The derivative 2xy − 2/√π cancels for large x. There it is −2y times the tail of Laplace's continued fraction.
+export const erfcxPrimitive = smooth("erfcx", erfcx, (x, y) => {
+  const [threshold, depth] = x.dtype === "float64" ? [8, 12] : [4, 6];
+  let tail = div(literal(depth / 2, x.dtype), x);
+  for (let k = depth - 1; k > 0; k--) tail = div(literal(k / 2, x.dtype), add(x, tail));
+  return select(
+    lt(x, literal(threshold, x.dtype)),
+    plus(-ERF_SLOPE, times(2, mul(x, y))),
+    times(-2, mul(y, tail)),
+  );
+});
+
+export const lgammaPrimitive = smooth("lgamma", lgamma, (x) => apply(polygammaPrimitive, [x], 0));
+
+export const polygammaPrimitive: Primitive<number> = elementwise<number>({
+  name: "polygamma",
+  value: ([x], _, order) => polygamma(order, x),
+  derivative: (x, _, order) => apply(polygammaPrimitive, [x], order + 1),
+});
