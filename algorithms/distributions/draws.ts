@@ -55,7 +55,7 @@ function followingShape(concentration: Tensor, logDraws: Tensor): Tensor {
  * That is ±∫ (y + s − ψ(a)) exp(as − x(eˢ − 1)) ds over s > 0 or over s < 0. The side away from the mode is
  * integrated, by the trapezoid rule after the substitution |s| = width · exp(t − e⁻ᵗ).
  */
-function quantileSlope(concentration: Tensor, logDraws: Tensor): Tensor {
+export function quantileSlope(concentration: Tensor, logDraws: Tensor): Tensor {
   const [a, y] = [concentration.expandDims(-1), logDraws.expandDims(-1)];
   const x = y.exp();
   const width = a.sub(x).abs().add(a.minimum(x).sqrt()).pow(-1);
