@@ -1,4 +1,5 @@
 export { cond } from "./cond.ts";
+export { customJvp, customVjp } from "./custom/rules.ts";
 export { type GradOptions, grad, valueAndGrad, vjp } from "./grad.ts";
 export { jit } from "./jit.ts";
 export { jvp } from "./jvp.ts";

@@ -61,8 +61,8 @@ export const pairwisePrimitive: Primitive<PairwiseParams> = {
     }
     return results.map(({ data }) => data);
   },
-  jvp: (...args) => jvpPairwise(...args),
-  transpose: (...args) => transposePairwise(...args),
+  jvp: jvpPairwise,
+  transpose: transposePairwise,
   batch(inputs, batched, params, size) {
     const operands = inputs.map((x, k) => (batched[k] ? x : x.reshape([1, ...x.shape])));
     return applyPairwise(operands, { ...params, batch: [size, ...params.batch] });
@@ -85,7 +85,7 @@ export const pairwisePrimitive: Primitive<PairwiseParams> = {
     const [rows, columns, shared] = pairwiseOperands(unpick(pick(inputs, needed), needed), params);
     return pairwiseLeaves(term, rows, columns, shared, params);
   },
-  decompose: (...args) => decomposePairwise(...args),
+  decompose: decomposePairwise,
 };
 
 /** Example `index` of the batch, from an operand that may have length 1 along any of its axes. */

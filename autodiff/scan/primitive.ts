@@ -46,8 +46,8 @@ export const scanPrimitive: Primitive<ScanParams> = {
     }
     return [...carry, ...ys].map(({ data }) => data);
   },
-  linearize: (...args) => linearizeScan(...args),
-  transpose: (...args) => transposeScan(...args),
+  linearize: linearizeScan,
+  transpose: transposeScan,
   batch: batchScan,
   prune: pruneScan,
 };
