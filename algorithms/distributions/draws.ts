@@ -10,7 +10,7 @@ export const standardUniform = (key: Tensor, shape: Shape, { dtype }: Tensor): T
   random.uniform(key, shape, { dtype });
 
 export const standardExponential = (key: Tensor, shape: Shape, like: Tensor): Tensor =>
-  standardUniform(key, shape, like).neg().log1p().neg();
+  standardUniform(key, shape, like).log().neg();
 
 /** Each proposal is accepted with probability above 0.95, so all of them fail less than once in 10¹³ draws. */
 const PROPOSALS = 10;

@@ -33,7 +33,7 @@ export function choleskyCorrelation(k: number): Constraint {
     unconstrain(factor) {
       const index = arange(k);
       const lower = factor.mul(index.le(index.reshape([k, 1])).astype(factor.dtype));
-      const left = lower.square().flip(1).cumsum(1).flip(1);
+      const left = lower.square().cumsum(1, { reverse: true });
       const misfit = nanUnlessOne(left.slice(0, 1, 1).mul(factor.diagonal().sign().reshape([k, 1])));
       const share = toVector(lower.add(misfit)).div(toVector(left).sqrt());
       return share.log1p().sub(share.neg().log1p()).div(2);

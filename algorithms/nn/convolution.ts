@@ -1,15 +1,10 @@
-import { conv2d as convolve, requireCount } from "../../core/index.ts";
+import { conv2d as convolve, requireCount, type WindowOptions } from "../../core/index.ts";
 import { requireOptions } from "../arguments.ts";
-import { sizeOf } from "../shapes.ts";
 import { type Affine, initAffine, type Network, requireAffine, requireInput } from "./network.ts";
 
-export interface ConvolutionOptions {
+export interface ConvolutionOptions extends WindowOptions {
   /** The side of the square window. Default 3. */
   size?: number;
-  /** Default 1. */
-  stride?: number;
-  /** Zeros added on each side. Default 0. */
-  padding?: number;
 }
 
 /** A convolutional layer from images [..., height, width, inputs] to images with `outputs` channels. */
@@ -21,9 +16,7 @@ export function conv2d(inputs: number, outputs: number, options: ConvolutionOpti
     init: (key, options) => initAffine("nn.conv2d", key, shape, 1 / Math.sqrt(size * size * inputs), options),
     apply(params, x) {
       const { weights, bias } = requireAffine("nn.conv2d", params, shape);
-      const leading = requireInput("nn.conv2d", x, inputs, 3).shape.slice(0, -3);
-      const images = convolve(x.reshape([sizeOf(leading), ...x.shape.slice(-3)]), weights, placement);
-      return images.add(bias).reshape([...leading, ...images.shape.slice(1)]);
+      return convolve(requireInput("nn.conv2d", x, inputs, 3), weights, placement).add(bias);
     },
   };
 }
