@@ -1,0 +1,85 @@
+import { apply } from "../../core/apply.ts";
+import { describe, requireCount, requireFunction, SteinflowError } from "../../core/errors.ts";
+import { where } from "../../core/index.ts";
+import { floatTypeOf, requireTensor } from "../../core/linalg.ts";
+import type { Primitive } from "../../core/primitive.ts";
+import { sameShape } from "../../core/shape.ts";
+import { Tensor } from "../../core/tensor.ts";
+import { whileLoop } from "../while-loop.ts";
+import { applySolution, changeOfEquation, type SolutionParams, solutionPrimitive } from "./solution.ts";
+
+/** The settings of `linalg.cg`. */
+export interface CgOptions {
+  /** The goal for ‖b − Ax‖/‖b‖. By default 1e-6 in float32 and 1e-12 in float64. */
+  tolerance?: number;
+  /** By default ten times the number of unknowns, and at least 100. */
+  maxIterations?: number;
+}
+
+type Operator = (v: Tensor) => Tensor;
+
+/** x with A(x) = b, for a symmetric A: dx = A⁻¹(db − dA x), and the solve is its own transpose. */
+const cgPrimitive: Primitive<SolutionParams> = /* @__PURE__ */ solutionPrimitive({
+  name: "linalg.cg",
+  jvp(inputs, tangents, params, [x]) {
+    const [db, change] = [tangents[0], changeOfEquation(params, inputs, tangents, x, null)];
+    const side = change ? (db?.sub(change) ?? change.neg()) : db;
+    return [side && apply(cgPrimitive, inputs.with(0, side), params)];
+  },
+  transpose: ([cotangent], inputs, params) => [
+    apply(cgPrimitive, inputs.with(0, cotangent) as Tensor[], params),
+    ...inputs.slice(1).map(() => null),
+  ],
+});
+
+/** Hestenes and Stiefel, "Methods of conjugate gradients for solving linear systems", (3:1). */
+function iterate(operator: Operator, b: Tensor, tolerance: number, maxIterations: number): Tensor {
+  // With the largest entry scaled to 1, squared lengths neither overflow nor vanish.
+  const largest = b.abs().max();
+  const side = b.div(where(largest.eq(0), 1, largest));
+  const goal = side.square().sum().mul(tolerance ** 2);
+  const last = whileLoop(
+    ({ squared }) => squared.gt(goal),
+    ({ x, residual, direction, squared }) => {
+      const image = operator(direction);
+      const curvature = direction.mul(image).sum();
+      const length = where(curvature.gt(0), squared.div(curvature), Number.NaN);
+      const next = residual.sub(image.mul(length));
+      const nextSquared = next.square().sum();
+      return {
+        x: x.add(direction.mul(length)),
+        residual: next,
+        direction: next.add(direction.mul(nextSquared.div(squared))),
+        squared: nextSquared,
+      };
+    },
+    { x: side.mul(0), residual: side, direction: side, squared: side.square().sum() },
+    { maxSteps: maxIterations },
+  );
+  return where(last.squared.le(goal), last.x.mul(largest), Number.NaN);
+}
+
+/**
+ * Solves A(x) = b by conjugate gradients, for a linear `operator` that is symmetric and positive definite.
+ * It maps a tensor shaped like b to another, and may close over tensors that are being differentiated.
+ * The result is NaN if the tolerance is not met, or if a direction of non-positive curvature turns up.
+ */
+export function cg(operator: Operator, b: Tensor, options: CgOptions = {}): Tensor {
+  requireFunction("linalg.cg", operator);
+  const probe = requireTensor("linalg.cg", "the right-hand side", b).astype(floatTypeOf(b));
+  const image = operator(probe);
+  if (!(image instanceof Tensor && sameShape(image.shape, b.shape))) {
+    const message = `the operator maps ${describe(b)} to ${describe(image)}. It must return a tensor of the same shape.`;
+    throw new SteinflowError("shape", "linalg.cg", message);
+  }
+  const dtype = floatTypeOf(b, image);
+  const { tolerance = dtype === "float64" ? 1e-12 : 1e-6, maxIterations = Math.max(10 * b.size, 100) } = options;
+  requireCount("linalg.cg", "maxIterations", maxIterations, 1);
+  if (!(typeof tolerance === "number" && tolerance > 0 && tolerance < 1)) {
+    const message = `tolerance must be a number between 0 and 1, such as 1e-6, but got ${describe(tolerance)}.`;
+    throw new SteinflowError("argument", "linalg.cg", message);
+  }
+  if (b.size === 0) return b.astype(dtype);
+  const product: Operator = (v) => operator(v).astype(dtype);
+  return applySolution(cgPrimitive, b.astype(dtype), product, (side) => iterate(product, side, tolerance, maxIterations));
+}
