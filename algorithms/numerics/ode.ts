@@ -1,5 +1,6 @@
 import { scan } from "../../autodiff/index.ts";
 import { concat, describe, requireCount, SteinflowError, Tensor, type Tensors, tensor, tree } from "../../core/index.ts";
+import { requireOptions } from "../arguments.ts";
 import { crossByDormandPrince, crossByRk4, type Slope, type StepControl } from "./runge-kutta.ts";
 
 /** The settings of `solveOde`. Steps are counted from each of the `times` to the next. */
@@ -21,23 +22,21 @@ function fail(code: "argument" | "shape", message: string): never {
 }
 
 function settle(options: OdeOptions, isDouble: boolean): StepControl & { method: string } {
+  requireOptions("solveOde", options, ["method", "steps", "maxSteps", "relativeTolerance", "absoluteTolerance"]);
   const {
     method = "dopri5",
     steps = method === "rk4" ? 10 : 1,
     maxSteps = Math.max(1000, 2 * steps),
     relativeTolerance = isDouble ? 1e-8 : 1e-5,
     absoluteTolerance = relativeTolerance / 100,
-    ...unknown
   } = options;
-  const settings = { method, steps, maxSteps, relativeTolerance, absoluteTolerance };
-  for (const name in unknown) fail("argument", `there is no option ${name}. Use ${Object.keys(settings).join(", ")}.`);
   if (method !== "dopri5" && method !== "rk4") fail("argument", `method is "dopri5" or "rk4", but got ${describe(method)}.`);
   requireCount("solveOde", "steps", steps, 1);
   requireCount("solveOde", "maxSteps", maxSteps, steps);
   for (const [name, value] of Object.entries({ relativeTolerance, absoluteTolerance })) {
     if (!(Number.isFinite(value) && value > 0)) fail("argument", `${name} must be a positive number, but got ${describe(value)}.`);
   }
-  return settings;
+  return { method, steps, maxSteps, relativeTolerance, absoluteTolerance };
 }
 
 const layoutOf = (state: unknown): string => {

@@ -1,40 +1,10 @@
 import test from "ava";
 import fc from "fast-check";
-import { routinesBase64, sharedFlagOffset } from "../../dist/backends/wasm/routines.generated.js";
-import { routineCalls } from "../../dist/backends/wasm/routines.js";
+import { sharedFlagOffset } from "../../dist/backends/wasm/routines.generated.js";
 import { arrayTypes } from "../../dist/core/dtype.js";
+import { binary, callRoutine, instantiate } from "./call-routine.js";
 
-const binary = Buffer.from(routinesBase64, "base64");
-const instantiate = (bytes, memory) =>
-  new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory } }).exports;
-
-// Every array lies above 2 GiB, where addresses are negative as int32. Untouched pages cost nothing.
-const memory = new WebAssembly.Memory({ initial: 2 ** 15 + 256, maximum: 2 ** 16, shared: true });
-const routines = instantiate(binary, memory);
-const GUARD = new Uint8Array(64).fill(0xa5);
-
-/** Runs a routine in dirty memory, and checks that it writes only to its output and scratch. */
-function call(primitive, inputs, params, output, adjust = () => {}) {
-  const routine = routineCalls[primitive](inputs, params);
-  adjust(routine);
-  let top = 2 ** 31;
-  const guards = [];
-  const allocate = (Type, length) => {
-    const array = new Type(memory.buffer, top, length);
-    new Uint8Array(memory.buffer, top, array.byteLength + GUARD.length).fill(GUARD[0]);
-    guards.push(new Uint8Array(memory.buffer, top + array.byteLength, GUARD.length));
-    top += 16 * Math.ceil((array.byteLength + GUARD.length) / 16);
-    return array;
-  };
-  const arrays = inputs.map(({ dtype, data }) => allocate(arrayTypes[dtype], data.length));
-  for (const [k, { data }] of inputs.entries()) arrays[k].set(data);
-  const result = allocate(arrayTypes[output.dtype], output.length);
-  const scratch = allocate(Uint8Array, routine.scratchBytes);
-  routines[routine.name](...[...arrays, result, scratch].map((x) => x.byteOffset), ...routine.integers);
-  if (guards.some((guard) => Buffer.compare(guard, GUARD) !== 0)) throw new Error("wrote out of bounds");
-  return [...result];
-}
-
+const call = (primitive, inputs, params, output, adjust) => callRoutine(primitive, inputs, params, [output], adjust)[0];
 const dense = (dtype, shape, values) => ({ dtype, shape, data: arrayTypes[dtype].from(values) });
 const check = (t, numRuns, ...property) =>
   fc.assert(fc.property(...property), { seed: 1, numRuns }) ?? t.pass();
