@@ -1,8 +1,10 @@
 export { cond } from "./cond.ts";
 export { customJvp, customVjp } from "./custom/rules.ts";
 export { type GradOptions, grad, valueAndGrad, vjp } from "./grad.ts";
+export { findRoot } from "./implicit/find-root.ts";
 export { jit } from "./jit.ts";
 export { jvp } from "./jvp.ts";
+export * as linalg from "./linalg.ts";
 export {
   divergence,
   hessian,

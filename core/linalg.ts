@@ -1,7 +1,9 @@
 // Dense linear algebra. Matrices lie in the last two axes; axes before them are batches.
 import { apply, applyAll } from "./apply.ts";
-import { type DType } from "./dtype.ts";
+import type { DType } from "./dtype.ts";
 import { describe, SteinflowError } from "./errors.ts";
+import { concat } from "./operations/arrange.ts";
+import { requireTensor } from "./operations/promotion.ts";
 import { choleskyPrimitive } from "./primitives/linalg/cholesky.ts";
 import { eighPrimitive } from "./primitives/linalg/eigh.ts";
 import { heightOf, transposed, widthOf } from "./primitives/linalg/matrix.ts";
@@ -9,21 +11,14 @@ import { qrPrimitive } from "./primitives/linalg/qr.ts";
 import { logdetPrimitive, type Part, solveSharing } from "./primitives/linalg/solve.ts";
 import { pseudoInversePrimitive, svdPrimitive } from "./primitives/linalg/svd.ts";
 import { broadcastShapes, type Spec } from "./shape.ts";
-import { Tensor } from "./tensor.ts";
-import { concat } from "./index.ts";
+import type { Tensor } from "./tensor.ts";
 
 /** The dtype of a result: float64 if any operand is, else float32. */
 export const floatTypeOf = (...operands: Spec[]): DType =>
   operands.some(({ dtype }) => dtype === "float64") ? "float64" : "float32";
 
-export function requireTensor(operation: string, name: string, x: unknown): Tensor {
-  if (x instanceof Tensor) return x;
-  const message = `${name} must be a tensor, but got ${describe(x)}. Make one with tensor(values).`;
-  throw new SteinflowError("argument", operation, message);
-}
-
 function requireMatrix(operation: string, a: Tensor): Tensor {
-  if (requireTensor(operation, "the matrix", a).shape.length >= 2) return a.astype(floatTypeOf(a));
+  if (requireTensor(operation, a).shape.length >= 2) return a.astype(floatTypeOf(a));
   const message = `expected a matrix [..., m, n], but got ${describe(a)}. Reshape it to two axes or more.`;
   throw new SteinflowError("shape", operation, message);
 }
@@ -36,15 +31,23 @@ function requireSquare(operation: string, a: Tensor): Tensor {
 }
 
 /** Calls `solver` on `a` and on `b` as matrices, with one dtype and with the batch axes of both on `b`. */
-function withSides(operation: string, a: Tensor, b: Tensor, solver: (a: Tensor, b: Tensor) => Tensor): Tensor {
-  const isVector = requireTensor(operation, "the right-hand side", b).shape.length === 1;
+function withSides(
+  operation: string,
+  a: Tensor,
+  b: Tensor,
+  solver: (a: Tensor, b: Tensor) => Tensor,
+): Tensor {
+  const isVector = requireTensor(operation, b).shape.length === 1;
   const sides = isVector ? b.expandDims(1) : b;
   const m = heightOf(a);
   if (heightOf(sides) !== m) {
     const message = `the matrix ${describe(a)} needs a right-hand side [${m}] or [..., ${m}, k], but got ${describe(b)}. Put several vectors in columns, or use vmap.`;
     throw new SteinflowError("shape", operation, message);
   }
-  const batch = broadcastShapes(operation, [a, sides].map(({ shape, dtype }) => ({ shape: shape.slice(0, -2), dtype })));
+  const batch = broadcastShapes(
+    operation,
+    [a, sides].map(({ shape, dtype }) => ({ shape: shape.slice(0, -2), dtype })),
+  );
   const dtype = floatTypeOf(a, b);
   const x = solver(a.astype(dtype), sides.astype(dtype).broadcastTo([...batch, m, widthOf(sides)]));
   return isVector ? x.squeeze(-1) : x;
@@ -54,7 +57,10 @@ function solvePart(operation: string, a: Tensor, b: Tensor, part: Part): Tensor 
   requireSquare(operation, a);
   return withSides(operation, a, b, (matrix, sides) => {
     const batch = sides.shape.slice(-matrix.shape.length, -2);
-    return solveSharing(matrix.broadcastTo([...batch, ...matrix.shape.slice(-2)]), sides, { part, guarded: false });
+    return solveSharing(matrix.broadcastTo([...batch, ...matrix.shape.slice(-2)]), sides, {
+      part,
+      guarded: false,
+    });
   });
 }
 

@@ -26,7 +26,9 @@ export async function checkLaws(t, f, args, { orders = 3, tolerance = 1e-7 } = {
   for (let order = 1; order <= orders; order++) {
     const [below, h, values] = [along, 1e-3, []];
     for (const s of [-2 * h, -h, h, 2 * h]) values.push(await below(double(s)).data());
-    const difference = values[0].map((first, k) => (first - 8 * values[1][k] + 8 * values[2][k] - values[3][k]) / (12 * h));
+    const difference = values[0].map(
+      (first, k) => (first - 8 * values[1][k] + 8 * values[2][k] - values[3][k]) / (12 * h),
+    );
     along = (s) => jvp(below, [s], [double(1)])[1];
     await near(t, along(double(0)), tensor(difference), tolerance, `derivative ${order}:`);
   }

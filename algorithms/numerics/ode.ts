@@ -1,5 +1,14 @@
 import { scan } from "../../autodiff/index.ts";
-import { concat, describe, requireCount, SteinflowError, Tensor, type Tensors, tensor, tree } from "../../core/index.ts";
+import {
+  concat,
+  describe,
+  requireCount,
+  SteinflowError,
+  Tensor,
+  type Tensors,
+  tensor,
+  tree,
+} from "../../core/index.ts";
 import { requireOptions } from "../arguments.ts";
 import { crossByDormandPrince, crossByRk4, type Slope, type StepControl } from "./runge-kutta.ts";
 
@@ -22,7 +31,13 @@ function fail(code: "argument" | "shape", message: string): never {
 }
 
 function settle(options: OdeOptions, isDouble: boolean): StepControl & { method: string } {
-  requireOptions("solveOde", options, ["method", "steps", "maxSteps", "relativeTolerance", "absoluteTolerance"]);
+  requireOptions("solveOde", options, [
+    "method",
+    "steps",
+    "maxSteps",
+    "relativeTolerance",
+    "absoluteTolerance",
+  ]);
   const {
     method = "dopri5",
     steps = method === "rk4" ? 10 : 1,
@@ -30,11 +45,13 @@ function settle(options: OdeOptions, isDouble: boolean): StepControl & { method:
     relativeTolerance = isDouble ? 1e-8 : 1e-5,
     absoluteTolerance = relativeTolerance / 100,
   } = options;
-  if (method !== "dopri5" && method !== "rk4") fail("argument", `method is "dopri5" or "rk4", but got ${describe(method)}.`);
+  if (method !== "dopri5" && method !== "rk4")
+    fail("argument", `method is "dopri5" or "rk4", but got ${describe(method)}.`);
   requireCount("solveOde", "steps", steps, 1);
   requireCount("solveOde", "maxSteps", maxSteps, steps);
   for (const [name, value] of Object.entries({ relativeTolerance, absoluteTolerance })) {
-    if (!(Number.isFinite(value) && value > 0)) fail("argument", `${name} must be a positive number, but got ${describe(value)}.`);
+    if (!(Number.isFinite(value) && value > 0))
+      fail("argument", `${name} must be a positive number, but got ${describe(value)}.`);
   }
   return { method, steps, maxSteps, relativeTolerance, absoluteTolerance };
 }
@@ -55,22 +72,31 @@ export function solveOde<State>(
   times: Tensor | readonly number[],
   options: OdeOptions = {},
 ): Tensors<State> {
-  if (typeof f !== "function") fail("argument", `expected a function (y, t) => dy/dt, but got ${describe(f)}.`);
+  if (typeof f !== "function")
+    fail("argument", `expected a function (y, t) => dy/dt, but got ${describe(f)}.`);
   const given = Array.isArray(times) ? tensor(times) : times;
   if (!(given instanceof Tensor && given.shape.length === 1 && given.size > 0)) {
-    fail("shape", `times must be a vector that starts with the initial time, such as [0, 1], but got ${describe(times)}.`);
+    fail(
+      "shape",
+      `times must be a vector that starts with the initial time, such as [0, 1], but got ${describe(times)}.`,
+    );
   }
   const { leaves, rebuild } = tree.flatten(initial);
-  if (leaves.length === 0) fail("argument", `the initial state must hold a tensor, but got ${describe(initial)}.`);
+  if (leaves.length === 0)
+    fail("argument", `the initial state must hold a tensor, but got ${describe(initial)}.`);
   const probe = f(rebuild(leaves), given.get(0));
   if (layoutOf(probe) !== layoutOf(initial)) {
-    fail("shape", `the state is ${layoutOf(initial)}, but f returns ${layoutOf(probe)}. Return one rate for each number of the state.`);
+    fail(
+      "shape",
+      `the state is ${layoutOf(initial)}, but f returns ${layoutOf(probe)}. Return one rate for each number of the state.`,
+    );
   }
   const isDouble = [given, ...leaves, ...tree.leaves(probe)].some(({ dtype }) => dtype === "float64");
   const dtype = isDouble ? "float64" : "float32";
   const settings = settle(options, isDouble);
 
-  const pack = (parts: Tensor[]): Tensor => concat(parts.map((part) => part.astype(dtype).reshape([part.size])));
+  const pack = (parts: Tensor[]): Tensor =>
+    concat(parts.map((part) => part.astype(dtype).reshape([part.size])));
   const unpack = (y: Tensor): Tensors<State> => {
     let end = 0;
     return rebuild(
@@ -83,7 +109,10 @@ export function solveOde<State>(
   const cross = (y: Tensor, [from, to]: Tensor[]): [Tensor, Tensor] => {
     const span = to.sub(from);
     const slope: Slope = (z, s) => pack(tree.leaves(f(unpack(z), from.add(s.mul(span))))).mul(span);
-    const next = settings.method === "rk4" ? crossByRk4(slope, y, settings.steps) : crossByDormandPrince(slope, y, settings);
+    const next =
+      settings.method === "rk4"
+        ? crossByRk4(slope, y, settings.steps)
+        : crossByDormandPrince(slope, y, settings);
     return [next, next];
   };
   const [start, t] = [pack(leaves), given.astype(dtype)];

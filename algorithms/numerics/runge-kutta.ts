@@ -61,7 +61,10 @@ export function crossByDormandPrince(slope: Slope, start: Tensor, control: StepC
   const zero = full([], 0, { dtype: start.dtype });
   const first = slope(start, zero);
   // The first step changes y by a tenth of itself, or of the size below which only absolute errors count.
-  const guess = sizeOf(start, start).maximum(1 / relativeTolerance).div(sizeOf(first, start)).mul(0.1);
+  const guess = sizeOf(start, start)
+    .maximum(1 / relativeTolerance)
+    .div(sizeOf(first, start))
+    .mul(0.1);
 
   const last = whileLoop(
     ({ s, h }) => s.lt(1).and(s.add(h).gt(s)),
@@ -71,7 +74,14 @@ export function crossByDormandPrince(slope: Slope, start: Tensor, control: StepC
       const { next, nextSlope, error } = dormandPrinceStep(slope, y, k, s, taken);
       const size = sizeOf(error, y.abs().maximum(next.abs()));
       const isAccepted = size.le(1);
-      const factor = where(size.isNaN(), 0.2, size.pow(-1 / 5).mul(0.9).clip(0.2, 10));
+      const factor = where(
+        size.isNaN(),
+        0.2,
+        size
+          .pow(-1 / 5)
+          .mul(0.9)
+          .clip(0.2, 10),
+      );
       return {
         y: where(isAccepted, next, y),
         k: where(isAccepted, nextSlope, k),

@@ -1,10 +1,12 @@
 import { apply } from "../../core/apply.ts";
 import { describe, requireCount, requireFunction, SteinflowError } from "../../core/errors.ts";
 import { where } from "../../core/index.ts";
-import { floatTypeOf, requireTensor } from "../../core/linalg.ts";
+import { floatTypeOf } from "../../core/linalg.ts";
+import { requireTensor } from "../../core/operations/promotion.ts";
 import type { Primitive } from "../../core/primitive.ts";
 import { sameShape } from "../../core/shape.ts";
 import { Tensor } from "../../core/tensor.ts";
+import { requireOptions } from "../leaves.ts";
 import { whileLoop } from "../while-loop.ts";
 import { applySolution, changeOfEquation, type SolutionParams, solutionPrimitive } from "./solution.ts";
 
@@ -37,7 +39,10 @@ function iterate(operator: Operator, b: Tensor, tolerance: number, maxIterations
   // With the largest entry scaled to 1, squared lengths neither overflow nor vanish.
   const largest = b.abs().max();
   const side = b.div(where(largest.eq(0), 1, largest));
-  const goal = side.square().sum().mul(tolerance ** 2);
+  const goal = side
+    .square()
+    .sum()
+    .mul(tolerance ** 2);
   const last = whileLoop(
     ({ squared }) => squared.gt(goal),
     ({ x, residual, direction, squared }) => {
@@ -66,14 +71,16 @@ function iterate(operator: Operator, b: Tensor, tolerance: number, maxIterations
  */
 export function cg(operator: Operator, b: Tensor, options: CgOptions = {}): Tensor {
   requireFunction("linalg.cg", operator);
-  const probe = requireTensor("linalg.cg", "the right-hand side", b).astype(floatTypeOf(b));
+  requireOptions("linalg.cg", options, ["tolerance", "maxIterations"]);
+  const probe = requireTensor("linalg.cg", b).astype(floatTypeOf(b));
   const image = operator(probe);
   if (!(image instanceof Tensor && sameShape(image.shape, b.shape))) {
     const message = `the operator maps ${describe(b)} to ${describe(image)}. It must return a tensor of the same shape.`;
     throw new SteinflowError("shape", "linalg.cg", message);
   }
   const dtype = floatTypeOf(b, image);
-  const { tolerance = dtype === "float64" ? 1e-12 : 1e-6, maxIterations = Math.max(10 * b.size, 100) } = options;
+  const { tolerance = dtype === "float64" ? 1e-12 : 1e-6, maxIterations = Math.max(10 * b.size, 100) } =
+    options;
   requireCount("linalg.cg", "maxIterations", maxIterations, 1);
   if (!(typeof tolerance === "number" && tolerance > 0 && tolerance < 1)) {
     const message = `tolerance must be a number between 0 and 1, such as 1e-6, but got ${describe(tolerance)}.`;
@@ -81,5 +88,7 @@ export function cg(operator: Operator, b: Tensor, options: CgOptions = {}): Tens
   }
   if (b.size === 0) return b.astype(dtype);
   const product: Operator = (v) => operator(v).astype(dtype);
-  return applySolution(cgPrimitive, b.astype(dtype), product, (side) => iterate(product, side, tolerance, maxIterations));
+  return applySolution(cgPrimitive, b.astype(dtype), product, (side) =>
+    iterate(product, side, tolerance, maxIterations),
+  );
 }

@@ -1,8 +1,9 @@
 import { describe, requireFunction, SteinflowError } from "../../core/errors.ts";
 import { onesLike, tensor, where } from "../../core/index.ts";
-import { floatTypeOf, requireTensor } from "../../core/linalg.ts";
+import { floatTypeOf } from "../../core/linalg.ts";
+import { requireTensor } from "../../core/operations/promotion.ts";
 import type { Primitive } from "../../core/primitive.ts";
-import { constantLike, scaled } from "../../core/primitives/linalg/matrix.ts";
+import { reciprocal, scale } from "../../core/primitives/index.ts";
 import { broadcastShapes, sameShape } from "../../core/shape.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { whileLoop } from "../while-loop.ts";
@@ -16,8 +17,14 @@ const rootPrimitive: Primitive<SolutionParams> = /* @__PURE__ */ solutionPrimiti
   jvp(inputs, tangents, params, [x]) {
     const change = changeOfEquation(params, inputs, tangents, x, null);
     if (!change) return [null];
-    const slope = changeOfEquation(params, inputs, tangents.map(() => null), x, onesLike(x)) as Tensor;
-    return [scaled(change, constantLike(x, -1).div(slope))];
+    const slope = changeOfEquation(
+      params,
+      inputs,
+      tangents.map(() => null),
+      x,
+      onesLike(x),
+    ) as Tensor;
+    return [scale(change, reciprocal(slope).neg())];
   },
 });
 
@@ -34,7 +41,10 @@ const formats = {
 function propose({ a, b, c, fa, fb, fc }: Bracket): Tensor {
   const xi = a.sub(b).div(c.sub(b));
   const phi = fa.sub(fb).div(fc.sub(fb));
-  const isMonotone = phi.square().lt(xi).and(phi.sub(1).square().lt(xi.neg().add(1)));
+  const isMonotone = phi
+    .square()
+    .lt(xi)
+    .and(phi.sub(1).square().lt(xi.neg().add(1)));
   const towardsB = fa.div(fb.sub(fa)).mul(fc.div(fb.sub(fc)));
   const towardsC = fa.div(fc.sub(fa)).mul(fb.div(fc.sub(fb)));
   const interpolated = a.add(b.sub(a).mul(towardsB)).add(c.sub(a).mul(towardsC));
@@ -49,11 +59,16 @@ function search(f: Residual, low: Tensor, high: Tensor): Tensor {
   // −1 for a change of sign, 0 if an end is a root, and 1 or NaN if there is nothing to find.
   const signs = ({ fa, fb }: Bracket): Tensor => fa.sign().mul(fb.sign());
   const isOpen = (bracket: Bracket): Tensor =>
-    signs(bracket).lt(0).and(bracket.a.sub(bracket.b).abs().gt(margin(bracket).mul(3)));
+    signs(bracket)
+      .lt(0)
+      .and(bracket.a.sub(bracket.b).abs().gt(margin(bracket).mul(3)));
 
   function narrow(bracket: Bracket): Bracket {
     const { a, b, fa, fb } = bracket;
-    const inside = propose(bracket).clip(a.minimum(b).add(margin(bracket)), a.maximum(b).sub(margin(bracket)));
+    const inside = propose(bracket).clip(
+      a.minimum(b).add(margin(bracket)),
+      a.maximum(b).sub(margin(bracket)),
+    );
     // A finished element repeats its newest point, which leaves its bracket as it is.
     const x = where(isOpen(bracket), inside, a);
     const fx = f(x);
@@ -81,9 +96,11 @@ function search(f: Residual, low: Tensor, high: Tensor): Tensor {
  */
 export function findRoot(f: Residual, low: Tensor | number, high: Tensor | number): Tensor {
   requireFunction("findRoot", f);
-  const ends = [low, high].map((end) => (typeof end === "number" ? tensor(end) : requireTensor("findRoot", "an end", end)));
+  const ends = [low, high].map((end) =>
+    typeof end === "number" ? tensor(end) : requireTensor("findRoot", end),
+  );
   const probe = ends[0].astype(floatTypeOf(...ends)).broadcastTo(broadcastShapes("findRoot", ends));
-  const value = requireTensor("findRoot", "the function's result", f(probe));
+  const value = requireTensor("findRoot", f(probe));
   const [shape, dtype] = [broadcastShapes("findRoot", [probe, value]), floatTypeOf(probe, value)];
   const residual: Residual = (x) => {
     const y = f(x);

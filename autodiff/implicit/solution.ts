@@ -19,9 +19,17 @@ export interface SolutionParams {
 type Mapping = (x: Tensor) => Tensor;
 
 /** Applies a solution primitive. Both functions may close over tensors. */
-export function applySolution(self: Primitive<SolutionParams>, first: Tensor, equation: Mapping, solver: Mapping): Tensor {
+export function applySolution(
+  self: Primitive<SolutionParams>,
+  first: Tensor,
+  equation: Mapping,
+  solver: Mapping,
+): Tensor {
   const [left, right] = [equation, solver].map((f) => trace(self.name, [first], ([x]) => [f(x)]));
-  return apply(self, [first, ...left.captured, ...right.captured], { equation: left.graph, solver: right.graph });
+  return apply(self, [first, ...left.captured, ...right.captured], {
+    equation: left.graph,
+    solver: right.graph,
+  });
 }
 
 const ofEquation = <T>(operands: readonly T[], { equation }: SolutionParams): T[] =>
@@ -33,18 +41,33 @@ const ofSolver = <T>(operands: readonly T[], { equation }: SolutionParams): T[] 
 ];
 
 /** How the equation's value at `x` changes, given tangents for `x` and for what it captured. */
-export function changeOfEquation(params: SolutionParams, operands: Tensor[], tangents: Tangent[], x: Tensor, dx: Tangent): Tangent {
+export function changeOfEquation(
+  params: SolutionParams,
+  operands: Tensor[],
+  tangents: Tangent[],
+  x: Tensor,
+  dx: Tangent,
+): Tangent {
   const values = ofEquation(operands, params).with(0, x);
   const changes = ofEquation(tangents, params).with(0, dx);
   const moving = [...changes.keys()].filter((k) => changes[k]);
   if (moving.length === 0) return null;
   const equation = (...moved: Tensor[]): Tensor =>
-    replay(params.equation, values.map((value, k) => moved[moving.indexOf(k)] ?? value))[0];
-  return jvp(equation, moving.map((k) => values[k]), moving.map((k) => changes[k] as Tensor))[1];
+    replay(
+      params.equation,
+      values.map((value, k) => moved[moving.indexOf(k)] ?? value),
+    )[0];
+  return jvp(
+    equation,
+    moving.map((k) => values[k]),
+    moving.map((k) => changes[k] as Tensor),
+  )[1];
 }
 
 /** A primitive whose value is the solver's, and whose derivative rules are given. */
-export function solutionPrimitive(rules: Pick<Primitive<SolutionParams>, "name" | "jvp" | "transpose">): Primitive<SolutionParams> {
+export function solutionPrimitive(
+  rules: Pick<Primitive<SolutionParams>, "name" | "jvp" | "transpose">,
+): Primitive<SolutionParams> {
   const self: Primitive<SolutionParams> = {
     ...rules,
     infer: ([{ shape, dtype }]) => [{ shape, dtype }],
@@ -57,7 +80,9 @@ export function solutionPrimitive(rules: Pick<Primitive<SolutionParams>, "name" 
         return (x) => f(...select(inputs, params).with(0, x));
       };
       const first = batched[0] ? inputs[0] : inputs[0].broadcastTo([size, ...inputs[0].shape]);
-      return [applySolution(self, first, mapped(params.equation, ofEquation), mapped(params.solver, ofSolver))];
+      return [
+        applySolution(self, first, mapped(params.equation, ofEquation), mapped(params.solver, ofSolver)),
+      ];
     },
   };
   return self;

@@ -85,7 +85,12 @@ const svdScratch = (m: number, n: number): number => n * (2 * m + 3 * n + 1);
 
 function solve([a, b]: readonly Spec[], { part, guarded }: { part: string; guarded: boolean }): RoutineCall {
   const [n, width] = b.shape.slice(-2);
-  return matrixCall("solve", a, n * (n + width) + width, [n, width, ["upper", "lower", "full"].indexOf(part), Number(guarded)]);
+  return matrixCall("solve", a, n * (n + width) + width, [
+    n,
+    width,
+    ["upper", "lower", "full"].indexOf(part),
+    Number(guarded),
+  ]);
 }
 
 /** The primitives that run as a fixed kernel, by name. */

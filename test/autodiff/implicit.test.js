@@ -7,7 +7,8 @@ const matrixFree = (points, b) =>
   linalg.cg((v) => pairwise((x, [y, weight]) => rbf(x, y).mul(weight), points, [points, v]).add(v), b);
 
 test.serial("cg with a pairwise operator obeys the laws of the transformations", (t) =>
-  checkLaws(t, matrixFree, [noise(1, [4, 2]), noise(2, [4])]));
+  checkLaws(t, matrixFree, [noise(1, [4, 2]), noise(2, [4])]),
+);
 
 test("cg equals a dense solve, and so does its gradient", async (t) => {
   const [points, b] = [noise(3, [11, 2]), noise(4, [11])];
@@ -18,26 +19,45 @@ test("cg equals a dense solve, and so does its gradient", async (t) => {
 });
 
 test("cg takes any shape and any scale, in float32", async (t) => {
-  const weights = tensor([[1, 2], [4, 8]]);
+  const weights = tensor([
+    [1, 2],
+    [4, 8],
+  ]);
   const solve = (b) => linalg.cg((v) => v.mul(weights), b);
-  for (const scale of [1e-30, 1, 1e30]) await near(t, solve(weights.mul(scale)).div(scale), ones([2, 2]), 1e-5);
+  for (const scale of [1e-30, 1, 1e30])
+    await near(t, solve(weights.mul(scale)).div(scale), ones([2, 2]), 1e-5);
   await near(t, solve(zeros([2, 2])), zeros([2, 2]), 0);
   await near(t, grad((b) => solve(b).sum())(zeros([2, 2])), weights.pow(-1), 1e-5);
-  await near(t, linalg.cg((v) => v, zeros([0])), zeros([0]));
-  await near(t, linalg.cg((v) => v.mul(4), tensor(2)), 0.5);
+  await near(
+    t,
+    linalg.cg((v) => v, zeros([0])),
+    zeros([0]),
+  );
+  await near(
+    t,
+    linalg.cg((v) => v.mul(4), tensor(2)),
+    0.5,
+  );
 });
 
 test("cg gives NaN where it fails, and only there", async (t) => {
   const solve = (weights, options) => linalg.cg((v) => v.mul(weights), ones([3]), options);
   t.true(await isAllNaN(solve(double([1, 2, 3]), { maxIterations: 2 })));
-  const [good, indefinite] = vmap((weights) => solve(weights))(double([[1, 2, 4], [1, 2, -1]]));
+  const [good, indefinite] = vmap((weights) => solve(weights))(
+    double([
+      [1, 2, 4],
+      [1, 2, -1],
+    ]),
+  );
   await near(t, good, [1, 0.5, 0.25]);
   t.true(await isAllNaN(indefinite));
 });
 
 const kepler = (mean, eccentricity) => findRoot((x) => x.sub(x.sin().mul(eccentricity)).sub(mean), -10, 10);
 
-test.serial("findRoot obeys the laws of the transformations", (t) => checkLaws(t, kepler, [noise(5, [3]), double(0.4)]));
+test.serial("findRoot obeys the laws of the transformations", (t) =>
+  checkLaws(t, kepler, [noise(5, [3]), double(0.4)]),
+);
 
 test("a root has the derivatives of its closed form, to fourth order", async (t) => {
   let f = (a) => findRoot((x) => x.pow(3).sub(a), 0, a.add(1));
@@ -48,24 +68,51 @@ test("a root has the derivatives of its closed form, to fourth order", async (t)
   }
 });
 
-for (const [dtype, tolerance] of [["float32", 5e-7], ["float64", 1e-15]]) {
+for (const [dtype, tolerance] of [
+  ["float32", 5e-7],
+  ["float64", 1e-15],
+]) {
   test(`roots of any size are found to the precision of ${dtype}`, async (t) => {
     const roots = tensor([1e-15, 0.3, 1, 7e15], { dtype });
     const found = jit((r) => findRoot((x) => x.square().sub(r.square()), 0, 1e18))(roots);
     t.is(found.dtype, dtype);
     await near(t, found.div(roots), ones([4]), tolerance);
     const [low, high] = [tensor(-1, { dtype }), tensor(2, { dtype })];
-    await near(t, findRoot((x) => x.sub(0.25).sign(), high, low), 0.25, tolerance);
-    await near(t, findRoot((x) => x.sub(1).pow(3), low, high), 1, tolerance);
-    await near(t, findRoot((x) => x.tanh(), low, high), 0, 1e-30);
-    await near(t, findRoot((x) => x.log(), low.add(1), high), 1, tolerance);
+    await near(
+      t,
+      findRoot((x) => x.sub(0.25).sign(), high, low),
+      0.25,
+      tolerance,
+    );
+    await near(
+      t,
+      findRoot((x) => x.sub(1).pow(3), low, high),
+      1,
+      tolerance,
+    );
+    await near(
+      t,
+      findRoot((x) => x.tanh(), low, high),
+      0,
+      1e-30,
+    );
+    await near(
+      t,
+      findRoot((x) => x.log(), low.add(1), high),
+      1,
+      tolerance,
+    );
   });
 }
 
 test("findRoot accepts a root at an end, and gives NaN without a change of sign", async (t) => {
   const roots = findRoot((x) => x.sub(double([0, 1, 2, Number.NaN, 0.5])), 0, 1);
   t.deepEqual(await roots.array(), [0, 1, Number.NaN, Number.NaN, 0.5]);
-  await near(t, findRoot((x) => x, zeros([0]), 1), zeros([0]));
+  await near(
+    t,
+    findRoot((x) => x, zeros([0]), 1),
+    zeros([0]),
+  );
 });
 
 test("errors name the operation and what arrived", (t) => {
@@ -73,5 +120,5 @@ test("errors name the operation and what arrived", (t) => {
   t.throws(() => linalg.cg((v) => v.sum(), ones([2])), { message: /linalg.cg.*\[2\].*same shape/ });
   t.throws(() => linalg.cg((v) => v, ones([2]), { tolerance: -1 }), { message: /tolerance.*-1/ });
   t.throws(() => findRoot((x) => x.sum(), zeros([2]), 1), { message: /findRoot.*keep the shape/ });
-  t.throws(() => findRoot(() => 0, 0, 1), { message: /findRoot.*must be a tensor/ });
+  t.throws(() => findRoot(() => 0, 0, 1), { message: /findRoot.*expected a tensor/ });
 });

@@ -32,4 +32,3 @@ export function callRoutine(primitive, inputs, params, outputs, adjust = () => {
   if (guards.some((guard) => Buffer.compare(guard, GUARD) !== 0)) throw new Error("wrote out of bounds");
   return results.map((result) => [...result]);
 }
-

@@ -15,7 +15,8 @@ const noise = fc.sample(fc.noBias(fc.integer({ min: -1e6, max: 1e6 })), { numRun
 
 function matrices(dtype, shape, { diagonal = 0, scale = 1 } = {}) {
   const [m, n] = shape.slice(-2);
-  const entry = (_, k) => scale * (noise[(k + n) % noise.length] / 1e6 + (Math.floor(k / n) % m === k % n ? diagonal : 0));
+  const entry = (_, k) =>
+    scale * (noise[(k + n) % noise.length] / 1e6 + (Math.floor(k / n) % m === k % n ? diagonal : 0));
   return { dtype, shape, data: arrayTypes[dtype].from({ length: sizeOf(shape) }, entry) };
 }
 
@@ -26,9 +27,13 @@ function compare(t, primitive, inputs, params = null) {
   const tolerance = inputs[0].dtype === "float64" ? 1e-12 : 2e-7;
   for (const [k, expected] of primitive.reference(inputs, params, specs).entries()) {
     const size = Math.max(0, ...expected.filter(Number.isFinite).map(Math.abs));
-    const agrees = (value, i) => Object.is(value, expected[i]) || Math.abs(value - expected[i]) <= tolerance * size;
+    const agrees = (value, i) =>
+      Object.is(value, expected[i]) || Math.abs(value - expected[i]) <= tolerance * size;
     t.is(actual[k].length, expected.length);
-    t.true(actual[k].every(agrees), `${primitive.name} of ${inputs[0].dtype}[${inputs[0].shape}], output ${k}`);
+    t.true(
+      actual[k].every(agrees),
+      `${primitive.name} of ${inputs[0].dtype}[${inputs[0].shape}], output ${k}`,
+    );
   }
 }
 
@@ -37,16 +42,25 @@ for (const dtype of ["float32", "float64"]) {
 
   test(`square routines equal their references in ${dtype}`, (t) => {
     for (const scale of [1, extreme, 1 / extreme]) {
-      for (const [count, n] of [[0, 3], [2, 0], [2, 1], [3, 2], [2, 7], [1, 17]]) {
+      for (const [count, n] of [
+        [0, 3],
+        [2, 0],
+        [2, 1],
+        [3, 2],
+        [2, 7],
+        [1, 17],
+      ]) {
         const general = matrices(dtype, [count, n, n], { scale });
         const dominant = matrices(dtype, [count, n, n], { scale, diagonal: n + 1 });
         for (const a of [general, dominant]) {
-          for (const primitive of [choleskyPrimitive, logdetPrimitive, eighPrimitive]) compare(t, primitive, [a]);
+          for (const primitive of [choleskyPrimitive, logdetPrimitive, eighPrimitive])
+            compare(t, primitive, [a]);
         }
         for (const width of [0, 1, 5]) {
           const b = matrices(dtype, [count, n, width]);
           compare(t, solvePrimitive, [general, b], { part: "full", guarded: false });
-          for (const part of ["lower", "upper"]) compare(t, solvePrimitive, [dominant, b], { part, guarded: true });
+          for (const part of ["lower", "upper"])
+            compare(t, solvePrimitive, [dominant, b], { part, guarded: true });
         }
       }
     }
@@ -54,7 +68,16 @@ for (const dtype of ["float32", "float64"]) {
 
   test(`tall routines equal their references in ${dtype}`, (t) => {
     for (const scale of [1, extreme, 1 / extreme]) {
-      for (const shape of [[0, 3, 2], [2, 0, 0], [3, 0], [1, 1], [2, 5, 1], [3, 3, 3], [2, 7, 5], [23, 13]]) {
+      for (const shape of [
+        [0, 3, 2],
+        [2, 0, 0],
+        [3, 0],
+        [1, 1],
+        [2, 5, 1],
+        [3, 3, 3],
+        [2, 7, 5],
+        [23, 13],
+      ]) {
         for (const primitive of [qrPrimitive, svdPrimitive, pseudoInversePrimitive]) {
           compare(t, primitive, [matrices(dtype, shape, { scale })]);
         }
@@ -66,7 +89,13 @@ for (const dtype of ["float32", "float64"]) {
     for (const bad of [Number.NaN, Number.POSITIVE_INFINITY]) {
       const a = matrices(dtype, [3, 3, 3], { diagonal: 4 });
       a.data[12] = bad;
-      for (const primitive of [choleskyPrimitive, qrPrimitive, eighPrimitive, svdPrimitive, pseudoInversePrimitive]) {
+      for (const primitive of [
+        choleskyPrimitive,
+        qrPrimitive,
+        eighPrimitive,
+        svdPrimitive,
+        pseudoInversePrimitive,
+      ]) {
         compare(t, primitive, [a]);
       }
     }
@@ -75,7 +104,8 @@ for (const dtype of ["float32", "float64"]) {
   test(`a guarded solve maps a zero column to zero, in ${dtype}`, (t) => {
     const a = matrices(dtype, [2, 2], { scale: Number.NaN });
     const b = { dtype, shape: [2, 2], data: arrayTypes[dtype].of(0, 1, 0, 0) };
-    const solve = (guarded) => callRoutine("solve", [a, b], { part: "full", guarded }, [{ dtype, length: 4 }])[0];
+    const solve = (guarded) =>
+      callRoutine("solve", [a, b], { part: "full", guarded }, [{ dtype, length: 4 }])[0];
     t.deepEqual(solve(true), [0, Number.NaN, 0, Number.NaN]);
     t.true(solve(false).every(Number.isNaN));
     for (const guarded of [true, false]) compare(t, solvePrimitive, [a, b], { part: "full", guarded });

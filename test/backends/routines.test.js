@@ -4,7 +4,8 @@ import { sharedFlagOffset } from "../../dist/backends/wasm/routines.generated.js
 import { arrayTypes } from "../../dist/core/dtype.js";
 import { binary, callRoutine, instantiate } from "./call-routine.js";
 
-const call = (primitive, inputs, params, output, adjust) => callRoutine(primitive, inputs, params, [output], adjust)[0];
+const call = (primitive, inputs, params, output, adjust) =>
+  callRoutine(primitive, inputs, params, [output], adjust)[0];
 const dense = (dtype, shape, values) => ({ dtype, shape, data: arrayTypes[dtype].from(values) });
 const check = (t, numRuns, ...property) =>
   fc.assert(fc.property(...property), { seed: 1, numRuns }) ?? t.pass();

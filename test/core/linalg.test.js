@@ -5,7 +5,11 @@ import { checkLaws, double, isAllNaN, near, noise } from "../numerical-laws.js";
 
 const identity = (n) => eye(n, { dtype: "float64" });
 const dominant = (seed, n) => noise(seed, [n, n]).add(identity(n).mul(2 * n));
-const indefinite = () => double([[1, 2], [2, 1]]);
+const indefinite = () =>
+  double([
+    [1, 2],
+    [2, 1],
+  ]);
 
 const cases = {
   cholesky: [linalg.cholesky, dominant(1, 3)],
@@ -18,42 +22,139 @@ const cases = {
   eigh: [linalg.eigh, noise(11, [3, 3])],
   svd: [linalg.svd, noise(12, [3, 4])],
   lstsq: [linalg.lstsq, noise(13, [4, 2]), noise(14, [4])],
-  "lstsq at rank 1": [(u, v) => linalg.lstsq(u.matmul(v), double([1, 2, 4])), noise(15, [3, 1]), noise(16, [1, 2])],
+  "lstsq at rank 1": [
+    (u, v) => linalg.lstsq(u.matmul(v), double([1, 2, 4])),
+    noise(15, [3, 1]),
+    noise(16, [1, 2]),
+  ],
 };
 for (const [name, [f, ...args]] of Object.entries(cases)) {
   test.serial(`${name} obeys the laws of the transformations`, (t) => checkLaws(t, f, args));
 }
 
-for (const [dtype, tolerance] of [["float32", 2e-6], ["float64", 1e-14]]) {
+for (const [dtype, tolerance] of [
+  ["float32", 2e-6],
+  ["float64", 1e-14],
+]) {
   test(`values worked by hand, in ${dtype}`, async (t) => {
     const make = (values) => tensor(values, { dtype });
     const check = (actual, expected) => t.is(actual.dtype, dtype) && near(t, actual, expected, tolerance);
-    const [a, r] = [make([[4, 2], [2, 10]]), Math.SQRT1_2];
-    await check(linalg.cholesky(a), [[2, 0], [1, 3]]);
+    const [a, r] = [
+      make([
+        [4, 2],
+        [2, 10],
+      ]),
+      Math.SQRT1_2,
+    ];
+    await check(linalg.cholesky(a), [
+      [2, 0],
+      [1, 3],
+    ]);
     await check(linalg.solveTriangular(a, make([4, 12])), [1, 1]);
     await check(linalg.solveTriangular(a, make([8, 20]), { lower: false }), [1, 2]);
-    await check(linalg.solve(make([[0, 1], [2, 0]]), make([3, 4])), [2, 3]);
-    await check(linalg.logdet(make([[0, 3], [2, 0]])), Math.log(6));
-    await check(stack(linalg.qr(make([[3, -1], [4, 7]]))), [[[0.6, -0.8], [0.8, 0.6]], [[5, 5], [0, 5]]]);
-    const [values, vectors] = linalg.eigh(make([[2, 1], [1, 2]]));
+    await check(
+      linalg.solve(
+        make([
+          [0, 1],
+          [2, 0],
+        ]),
+        make([3, 4]),
+      ),
+      [2, 3],
+    );
+    await check(
+      linalg.logdet(
+        make([
+          [0, 3],
+          [2, 0],
+        ]),
+      ),
+      Math.log(6),
+    );
+    await check(
+      stack(
+        linalg.qr(
+          make([
+            [3, -1],
+            [4, 7],
+          ]),
+        ),
+      ),
+      [
+        [
+          [0.6, -0.8],
+          [0.8, 0.6],
+        ],
+        [
+          [5, 5],
+          [0, 5],
+        ],
+      ],
+    );
+    const [values, vectors] = linalg.eigh(
+      make([
+        [2, 1],
+        [1, 2],
+      ]),
+    );
     await check(values, [1, 3]);
-    await check(vectors, [[r, r], [-r, r]]);
-    await check(linalg.svd(make([[3, 2, 2], [2, 3, -2]]))[1], [5, 3]);
-    await check(linalg.lstsq(make([[1, 0], [1, 1], [1, 2]]), make([6, 0, 0])), [5, -3]);
-    await check(linalg.lstsq(make([[1, 1], [1, 1]]), make([1, 3])), [1, 1]);
+    await check(vectors, [
+      [r, r],
+      [-r, r],
+    ]);
+    await check(
+      linalg.svd(
+        make([
+          [3, 2, 2],
+          [2, 3, -2],
+        ]),
+      )[1],
+      [5, 3],
+    );
+    await check(
+      linalg.lstsq(
+        make([
+          [1, 0],
+          [1, 1],
+          [1, 2],
+        ]),
+        make([6, 0, 0]),
+      ),
+      [5, -3],
+    );
+    await check(
+      linalg.lstsq(
+        make([
+          [1, 1],
+          [1, 1],
+        ]),
+        make([1, 3]),
+      ),
+      [1, 1],
+    );
     await check(linalg.lstsq(make([[3, 4]]), make([25])), [3, 4]);
   });
 }
 
 test("factors are orthonormal and multiply back, at any rank", async (t) => {
-  for (const [m, rank, n] of [[1, 1, 1], [4, 0, 4], [7, 2, 5], [3, 3, 11], [19, 19, 19]]) {
+  for (const [m, rank, n] of [
+    [1, 1, 1],
+    [4, 0, 4],
+    [7, 2, 5],
+    [3, 3, 11],
+    [19, 19, 19],
+  ]) {
     const a = noise(m, [m, rank]).matmul(noise(n + 50, [rank, n]));
-    const gram = a.matmul(a.transpose()).div(m * n).add(identity(m));
+    const gram = a
+      .matmul(a.transpose())
+      .div(m * n)
+      .add(identity(m));
     const [[q, r], [u, s, vt], [values, vectors]] = [linalg.qr(a), linalg.svd(a), linalg.eigh(gram)];
     await near(t, q.matmul(r), a);
     await near(t, u.mul(s).matmul(vt), a);
     await near(t, vectors.mul(values).matmul(vectors.transpose()), gram);
-    for (const x of [q, u, vt.transpose(), vectors]) await near(t, x.transpose().matmul(x), identity(x.shape[1]));
+    for (const x of [q, u, vt.transpose(), vectors])
+      await near(t, x.transpose().matmul(x), identity(x.shape[1]));
   }
 });
 
@@ -62,7 +163,9 @@ test("empty matrices and empty batches pass forwards and backwards", async (t) =
     const b = ones(a.shape.slice(-1));
     const total = (x) => {
       const results = [linalg.cholesky(x), linalg.logdet(x), linalg.solve(x, b), linalg.lstsq(x, b)];
-      return stack([...results, ...linalg.qr(x), ...linalg.eigh(x), ...linalg.svd(x)].map((y) => y.sum())).sum();
+      return stack(
+        [...results, ...linalg.qr(x), ...linalg.eigh(x), ...linalg.svd(x)].map((y) => y.sum()),
+      ).sum();
     };
     t.is(await total(a).item(), 0);
     await near(t, grad(total)(a), a);
@@ -71,7 +174,9 @@ test("empty matrices and empty batches pass forwards and backwards", async (t) =
 
 test("batch axes broadcast as a loop would", async (t) => {
   const [a, b] = [stack([dominant(1, 3), dominant(2, 3)]), noise(3, [4, 1, 3, 2])];
-  const looped = stack([...b].map((sides) => stack([...a].map((matrix) => linalg.solve(matrix, sides.get(0))))));
+  const looped = stack(
+    [...b].map((sides) => stack([...a].map((matrix) => linalg.solve(matrix, sides.get(0))))),
+  );
   await near(t, linalg.solve(a, b), looped);
   await near(t, linalg.lstsq(a, b), looped);
   await near(t, linalg.solve(a, b.get(0, 0)), looped.get(0));
@@ -96,14 +201,25 @@ test("at repeated eigenvalues, values have a gradient and vectors give no finite
   const a = identity(2).mul(3);
   await near(t, grad((x) => linalg.eigh(x)[0].square().sum())(a), a.mul(2));
   await near(t, grad((x) => linalg.svd(x)[1].sum())(a), identity(2));
-  t.false(await grad((x) => linalg.eigh(x)[1].get(0, 1))(a).isFinite().all().item());
+  t.false(
+    await grad((x) => linalg.eigh(x)[1].get(0, 1))(a)
+      .isFinite()
+      .all()
+      .item(),
+  );
   // The vector of a simple eigenvalue is unharmed by a repeat elsewhere.
   const top = grad((x) => linalg.eigh(x)[1].get(0, 2))(identity(3).mul(double([1, 1, 3])));
-  await near(t, top, [[0, 0, 0.25], [0, 0, 0], [0.25, 0, 0]]);
+  await near(t, top, [
+    [0, 0, 0.25],
+    [0, 0, 0],
+    [0.25, 0, 0],
+  ]);
 });
 
 test("a Gaussian process likelihood has PyTorch's value, gradient and Hessian", async (t) => {
-  const { particles, gaussianProcess: oracle } = JSON.parse(readFileSync(new URL("../oracle.json", import.meta.url)));
+  const { particles, gaussianProcess: oracle } = JSON.parse(
+    readFileSync(new URL("../oracle.json", import.meta.url)),
+  );
   const [x, r] = [double(particles), double(oracle.r)];
   const distances = x.expandDims(1).sub(x).square().sum(-1);
   const routes = {
@@ -122,7 +238,9 @@ test("a Gaussian process likelihood has PyTorch's value, gradient and Hessian", 
   for (const [name, deviance] of Object.entries(routes)) {
     const logLikelihood = (logs) => {
       const [variance, bandwidth, nugget] = logs.exp();
-      return deviance(distances.div(bandwidth).neg().exp().mul(variance).add(identity(7).mul(nugget))).mul(-0.5);
+      return deviance(distances.div(bandwidth).neg().exp().mul(variance).add(identity(7).mul(nugget))).mul(
+        -0.5,
+      );
     };
     await near(t, logLikelihood(double(oracle.t)), oracle.value, 1e-10, name);
     await near(t, grad(logLikelihood)(double(oracle.t)), oracle.gradient, 1e-10, name);

@@ -75,7 +75,8 @@ export function cholesky(input: usize, output: usize, a: usize, bytes: u32, coun
 function measureColumns(b: usize, n: u32, width: u32, sizes: usize): void {
   memory.fill(sizes, 0, width * 8);
   for (let i: u32 = 0; i < n; i++) {
-    for (let j: u32 = 0; j < width; j++) set<f64>(sizes, j, get<f64>(sizes, j) + abs<f64>(get<f64>(b, i * width + j)));
+    for (let j: u32 = 0; j < width; j++)
+      set<f64>(sizes, j, get<f64>(sizes, j) + abs<f64>(get<f64>(b, i * width + j)));
   }
 }
 

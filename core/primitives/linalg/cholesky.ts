@@ -1,7 +1,8 @@
 import { apply, primitive } from "../../apply.ts";
 import type { Primitive } from "../../primitive.ts";
 import { repeated } from "../../shape.ts";
-import { constantLike, keep, only, product, resultSpec, scaled, symmetricPart, transposed, widthOf } from "./matrix.ts";
+import { literal, scale } from "../index.ts";
+import { keep, only, product, resultSpec, symmetricPart, transposed, widthOf } from "./matrix.ts";
 import { factorEach, inner, type Rows, symmetricRows, times } from "./rows.ts";
 import { solveTangent } from "./solve.ts";
 
@@ -24,7 +25,7 @@ export const choleskyPrimitive: Primitive<null> = /* @__PURE__ */ primitive({
   jvp(_, tangents, __, lower) {
     const halfWhitened = solveTangent(lower, symmetricPart(only(tangents)), "lower");
     const whitened = solveTangent(lower, transposed(halfWhitened), "lower"); // L⁻¹ dA L⁻ᵀ
-    return product(lower, keep(whitened, "gt").add(scaled(keep(whitened, "eq"), constantLike(lower, 0.5))));
+    return product(lower, keep(whitened, "gt").add(scale(keep(whitened, "eq"), literal(0.5, lower.dtype))));
   },
   batch: (inputs) => apply(choleskyPrimitive, inputs, null),
 });

@@ -1,8 +1,29 @@
 import { applyAll } from "../../apply.ts";
 import type { Primitive } from "../../primitive.ts";
 import { range } from "../../shape.ts";
-import { diagonalOf, inverseGaps, only, product, resultSpec, scaled, symmetricPart, transposed, widthOf } from "./matrix.ts";
-import { columnsOf, factorEach, identityRows, leadingSign, norm, type Rows, rotateRows, sweepPairs, symmetricRows, times } from "./rows.ts";
+import { scale } from "../index.ts";
+import {
+  diagonalOf,
+  inverseGaps,
+  only,
+  product,
+  resultSpec,
+  symmetricPart,
+  transposed,
+  widthOf,
+} from "./matrix.ts";
+import {
+  columnsOf,
+  factorEach,
+  identityRows,
+  leadingSign,
+  norm,
+  type Rows,
+  rotateRows,
+  sweepPairs,
+  symmetricRows,
+  times,
+} from "./rows.ts";
 
 /** Jacobi's method: each rotation makes one entry off the diagonal zero. */
 function eigenpairs(matrix: Rows): Rows[] {
@@ -19,7 +40,10 @@ function eigenpairs(matrix: Rows): Rows[] {
     return true;
   });
   const order = range(a.length).sort((i, j) => a[i][i] - a[j][j]);
-  return [[order.map((k) => a[k][k])], columnsOf(order.map((k) => times(vectors[k], leadingSign(vectors[k]))))];
+  return [
+    [order.map((k) => a[k][k])],
+    columnsOf(order.map((k) => times(vectors[k], leadingSign(vectors[k])))),
+  ];
 }
 
 /** The ascending eigenvalues of (A + Aᵀ)/2, and its eigenvectors in columns. */
@@ -29,7 +53,7 @@ export const eighPrimitive: Primitive<null> = {
   reference: ([a]) => factorEach(a, 2, eigenpairs),
   jvp(_, tangents, __, [values, vectors]) {
     const change = product(transposed(vectors), symmetricPart(only(tangents)), vectors);
-    return [diagonalOf(change), product(vectors, scaled(inverseGaps(values), change))];
+    return [diagonalOf(change), product(vectors, scale(inverseGaps(values), change))];
   },
   batch: (inputs) => applyAll(eighPrimitive, inputs, null),
 };

@@ -19,7 +19,11 @@ export function factorColumns(columns: Rows): [q: Rows, r: Rows] {
     const normal = plus(tail, -signs[k] * norm(tail), units[k]);
     mirrors.push(over(normal, norm(normal) || 1));
     q.push(mirrors.reduceRight(reflect, times(units[k], signs[k])));
-    r.push([...column.slice(0, k).map((value, i) => signs[i] * value), norm(tail), ...repeated(n - k - 1, 0)]);
+    r.push([
+      ...column.slice(0, k).map((value, i) => signs[i] * value),
+      norm(tail),
+      ...repeated(n - k - 1, 0),
+    ]);
   }
   return [q, r];
 }

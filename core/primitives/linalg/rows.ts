@@ -35,9 +35,11 @@ export const plus = (x: number[], factor: number, y: number[]): number[] =>
 
 export const columnsOf = (a: Rows): Rows => range(a[0]?.length ?? 0).map((j) => a.map((row) => row[j]));
 
-export const identityRows = (m: number, n = m): Rows => range(m).map((i) => range(n).map((j) => Number(i === j)));
+export const identityRows = (m: number, n = m): Rows =>
+  range(m).map((i) => range(n).map((j) => Number(i === j)));
 
-export const symmetricRows = (a: Rows): Rows => a.map((row, i) => row.map((value, j) => value / 2 + a[j][i] / 2));
+export const symmetricRows = (a: Rows): Rows =>
+  a.map((row, i) => row.map((value, j) => value / 2 + a[j][i] / 2));
 
 /** Turns rows p and q by an angle, in place. */
 export function rotateRows(a: Rows, p: number, q: number, angle: number): void {

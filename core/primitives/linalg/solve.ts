@@ -2,7 +2,8 @@ import { apply, primitive } from "../../apply.ts";
 import type { Primitive } from "../../primitive.ts";
 import { range, sizeOf } from "../../shape.ts";
 import type { Tensor } from "../../tensor.ts";
-import { heightOf, identityLike, keep, only, product, resultSpec, scaled, transposed, widthOf } from "./matrix.ts";
+import { scale } from "../index.ts";
+import { heightOf, identityLike, keep, only, product, resultSpec, transposed, widthOf } from "./matrix.ts";
 import { matricesOf, over, plus, type Rows } from "./rows.ts";
 
 /** The part of a matrix that a solve reads. */
@@ -75,7 +76,10 @@ export function solveTangent(a: Tensor, b: Tensor, part: Part): Tensor {
 }
 
 function logdetOfRows(a: Rows): number {
-  eliminate(a, a.map(() => []));
+  eliminate(
+    a,
+    a.map(() => []),
+  );
   return a.reduce((sum, row, k) => sum + Math.log(Math.abs(row[k])), 0);
 }
 
@@ -84,6 +88,7 @@ export const logdetPrimitive: Primitive<null> = /* @__PURE__ */ primitive({
   name: "logdet",
   infer: ([a]) => resultSpec(a),
   reference: ([a]) => matricesOf(a).map(logdetOfRows),
-  jvp: ([a], tangents) => scaled(solveTangent(transposed(a), identityLike(a), "full"), only(tangents)).sum([-2, -1]),
+  jvp: ([a], tangents) =>
+    scale(solveTangent(transposed(a), identityLike(a), "full"), only(tangents)).sum([-2, -1]),
   batch: (inputs) => apply(logdetPrimitive, inputs, null),
 });

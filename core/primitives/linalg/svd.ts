@@ -2,9 +2,32 @@ import { apply, applyAll, primitive } from "../../apply.ts";
 import type { Primitive } from "../../primitive.ts";
 import { range } from "../../shape.ts";
 import type { Tensor } from "../../tensor.ts";
-import { constantLike, diagonalOf, heightOf, inverseGaps, only, plusTranspose, product, resultSpec, scaled, transposed, widthOf } from "./matrix.ts";
+import { reciprocal, scale } from "../index.ts";
+import {
+  diagonalOf,
+  heightOf,
+  inverseGaps,
+  only,
+  plusTranspose,
+  product,
+  resultSpec,
+  transposed,
+  widthOf,
+} from "./matrix.ts";
 import { factorColumns } from "./qr.ts";
-import { columnsOf, factorEach, identityRows, inner, leadingSign, norm, over, type Rows, rotateRows, sweepPairs, times } from "./rows.ts";
+import {
+  columnsOf,
+  factorEach,
+  identityRows,
+  inner,
+  leadingSign,
+  norm,
+  over,
+  type Rows,
+  rotateRows,
+  sweepPairs,
+  times,
+} from "./rows.ts";
 
 /** One-sided Jacobi: turns pairs of columns of A until they are orthogonal, which makes them US. */
 function singularTriples(a: Rows): [u: Rows, s: Rows, v: Rows] {
@@ -38,10 +61,10 @@ export const svdPrimitive: Primitive<null> = {
     const turned = product(only(tangents), v);
     const change = product(transposed(u), turned);
     const gaps = inverseGaps(s.square());
-    const spin = (x: Tensor): Tensor => scaled(gaps, plusTranspose(scaled(x, s.expandDims(-2))));
+    const spin = (x: Tensor): Tensor => scale(gaps, plusTranspose(scale(x, s.expandDims(-2))));
     let du = product(u, spin(change));
     if (heightOf(u) > widthOf(u)) {
-      du = du.add(scaled(turned.sub(product(u, change)), constantLike(s, 1).div(s).expandDims(-2)));
+      du = du.add(scale(turned.sub(product(u, change)), reciprocal(s).expandDims(-2)));
     }
     return [du, diagonalOf(change), product(v, spin(transposed(change)))];
   },
@@ -67,7 +90,10 @@ export const pseudoInversePrimitive: Primitive<null> = /* @__PURE__ */ primitive
     // Each product is grouped so that no m × m matrix is formed.
     const left = product(p, transposed(p), transposed(only(tangents)));
     const right = product(transposed(change), p);
-    return left.sub(product(left, a, p)).add(right.sub(product(p, a, right))).sub(product(change, p));
+    return left
+      .sub(product(left, a, p))
+      .add(right.sub(product(p, a, right)))
+      .sub(product(change, p));
   },
   batch: (inputs) => apply(pseudoInversePrimitive, inputs, null),
 });

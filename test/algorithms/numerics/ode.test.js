@@ -25,7 +25,10 @@ const errorWith = async (options) => {
   return Math.abs((await y.get(1).item()) - Math.exp(Math.sin(2)));
 };
 
-for (const [method, order] of [["rk4", 4], ["dopri5", 5]]) {
+for (const [method, order] of [
+  ["rk4", 4],
+  ["dopri5", 5],
+]) {
   test(`${method} converges at order ${order}`, async (t) => {
     // A tolerance that no step can miss leaves the step size to `steps`.
     const at = (steps) => errorWith({ method, steps, absoluteTolerance: 1e6 });
@@ -35,21 +38,25 @@ for (const [method, order] of [["rk4", 4], ["dopri5", 5]]) {
 
   test.serial(`${method} obeys the laws of the transformations`, (t) => {
     const options = { method, relativeTolerance: 1e-10, maxSteps: 60 };
-    const f = (rate) => solveOde((y, time) => y.mul(rate).add(time).sin(), rate.square(), [0, 0.2, 0.5], options);
+    const f = (rate) =>
+      solveOde((y, time) => y.mul(rate).add(time).sin(), rate.square(), [0, 0.2, 0.5], options);
     return checkLaws(t, f, [double(0.7)], { orders: 2 });
   });
 
   test(`${method} has the Hessian of logistic growth in the start, the rate and both times`, async (t) => {
     const options = method === "rk4" ? { method, steps: 200 } : { relativeTolerance: 1e-11 };
-    const solved = (x) => solveOde((y) => y.sub(y.square()).mul(x.get(1)), x.get(0), x.slice(2, 4), options).get(1);
-    const exact = ([start, rate, from, to]) => start.pow(-1).sub(1).mul(from.sub(to).mul(rate).exp()).add(1).pow(-1);
+    const solved = (x) =>
+      solveOde((y) => y.sub(y.square()).mul(x.get(1)), x.get(0), x.slice(2, 4), options).get(1);
+    const exact = ([start, rate, from, to]) =>
+      start.pow(-1).sub(1).mul(from.sub(to).mul(rate).exp()).add(1).pow(-1);
     const x = double([0.2, 1.5, 0.5, 2]);
     await near(t, hessian(solved)(x), hessian(exact)(x), 1e-8);
   });
 }
 
 test("the error follows the tolerance", async (t) => {
-  for (const relativeTolerance of [1e-4, 1e-7, 1e-10]) t.true((await errorWith({ relativeTolerance })) < 10 * relativeTolerance);
+  for (const relativeTolerance of [1e-4, 1e-7, 1e-10])
+    t.true((await errorWith({ relativeTolerance })) < 10 * relativeTolerance);
 });
 
 test("the Arenstorf orbit closes", async (t) => {
@@ -61,11 +68,22 @@ test("the Arenstorf orbit closes", async (t) => {
   };
   const field = ({ x, v }) => ({
     x: v,
-    v: x.add(v.flip(0).mul(double([2, -2]))).add(pull(x, -mu, 1 - mu)).add(pull(x, 1 - mu, mu)),
+    v: x
+      .add(v.flip(0).mul(double([2, -2])))
+      .add(pull(x, -mu, 1 - mu))
+      .add(pull(x, 1 - mu, mu)),
   });
   const start = { x: double([0.994, 0]), v: double([0, -2.0015851063790824]) };
   const orbit = solveOde(field, start, [0, 17.065216560157964], { relativeTolerance: 1e-9 });
-  await near(t, orbit.x, [[0.994, 0], [0.994, 0]], 1e-6);
+  await near(
+    t,
+    orbit.x,
+    [
+      [0.994, 0],
+      [0.994, 0],
+    ],
+    1e-6,
+  );
 });
 
 test("times may repeat or run backwards, in float32 too", async (t) => {
@@ -73,14 +91,32 @@ test("times may repeat or run backwards, in float32 too", async (t) => {
   for (const method of ["rk4", "dopri5"]) {
     const y = solveOde((z) => z.neg(), 1, times, { method, steps: 40 });
     t.is(y.dtype, "float32");
-    await near(t, y, times.map((time) => Math.exp(1 - time)), 1e-5);
+    await near(
+      t,
+      y,
+      times.map((time) => Math.exp(1 - time)),
+      1e-5,
+    );
   }
-  await near(t, solveOde((z) => z, ones([2]), [0]), [[1, 1]]);
-  await near(t, solveOde((z) => z, ones([0]), [0, 1]), ones([2, 0]));
+  await near(
+    t,
+    solveOde((z) => z, ones([2]), [0]),
+    [[1, 1]],
+  );
+  await near(
+    t,
+    solveOde((z) => z, ones([0]), [0, 1]),
+    ones([2, 0]),
+  );
 });
 
 test("a float64 rate promotes the start and the times, unrounded", async (t) => {
-  await near(t, solveOde(() => double(1), 0.1, [0, 0.7]), [0.1, 0.8], 1e-15);
+  await near(
+    t,
+    solveOde(() => double(1), 0.1, [0, 0.7]),
+    [0.1, 0.8],
+    1e-15,
+  );
 });
 
 test("a solution that blows up is NaN from there on, and spares its neighbours", async (t) => {
@@ -96,7 +132,8 @@ test("a solution that blows up is NaN from there on, and spares its neighbours",
 
 test("a rejected step that leaves the domain stays out of the gradient", async (t) => {
   // y′ = −√y gives √y = √y₀ − t/2, and long trial steps make y negative.
-  const last = (start) => solveOde((y) => y.sqrt().neg(), start, [0, 1.99], { relativeTolerance: 1e-3 }).get(1);
+  const last = (start) =>
+    solveOde((y) => y.sqrt().neg(), start, [0, 1.99], { relativeTolerance: 1e-3 }).get(1);
   await near(t, grad(last)(double(1)), 0.005, 2e-3);
 });
 
