@@ -10,6 +10,7 @@ import {
   tree,
 } from "../../core/index.ts";
 import { requireOptions } from "../arguments.ts";
+import { ravel } from "../nn/ravel.ts";
 import { crossByDormandPrince, crossByRk4, type Slope, type StepControl } from "./runge-kutta.ts";
 
 /** The settings of `solveOde`. Steps are counted from each of the `times` to the next. */
@@ -95,27 +96,19 @@ export function solveOde<State>(
   const dtype = isDouble ? "float64" : "float32";
   const settings = settle(options, isDouble);
 
-  const pack = (parts: Tensor[]): Tensor =>
-    concat(parts.map((part) => part.astype(dtype).reshape([part.size])));
-  const unpack = (y: Tensor): Tensors<State> => {
-    let end = 0;
-    return rebuild(
-      leaves.map(({ shape, size }) => {
-        end += size;
-        return y.slice(end - size, end, -1).reshape([...y.shape.slice(0, -1), ...shape]);
-      }),
-    );
-  };
+  const pack = (state: unknown): Tensor => ravel(tree.map((leaf) => leaf.astype(dtype), state)).vector;
+  const { vector: start, unravel } = ravel(rebuild(leaves.map((leaf) => leaf.astype(dtype))));
+  const unpack = unravel as (y: Tensor) => Tensors<State>;
   const cross = (y: Tensor, [from, to]: Tensor[]): [Tensor, Tensor] => {
     const span = to.sub(from);
-    const slope: Slope = (z, s) => pack(tree.leaves(f(unpack(z), from.add(s.mul(span))))).mul(span);
+    const slope: Slope = (z, s) => pack(f(unpack(z), from.add(s.mul(span)))).mul(span);
     const next =
       settings.method === "rk4"
         ? crossByRk4(slope, y, settings.steps)
         : crossByDormandPrince(slope, y, settings);
     return [next, next];
   };
-  const [start, t] = [pack(leaves), given.astype(dtype)];
+  const t = given.astype(dtype);
   const [, later] = scan(cross, start, [t.slice(0, t.size - 1), t.slice(1, t.size)]);
   return unpack(concat([start.expandDims(0), later]));
 }
