@@ -176,6 +176,18 @@ export function expressionsBehind(roots: readonly Expr[]): Expr[] {
   return [...found].sort((a, b) => a.id - b.id);
 }
 
+/** Every expression behind `roots`, each as late as it can be, so that few values are alive at once. */
+export function inOrderOfUse(roots: readonly Expr[]): Expr[] {
+  const order = new Set<Expr>();
+  const pending = roots.toReversed();
+  while (pending.length > 0) {
+    const missing = pending[pending.length - 1].args.find((arg) => !order.has(arg));
+    if (missing) pending.push(missing);
+    else order.add(pending.pop() as Expr);
+  }
+  return [...order];
+}
+
 /** Gives the replacement of `original`, which is `expr` once its operands have been replaced. */
 export type Change = (expr: Expr, original: Expr) => Expr;
 

@@ -1,0 +1,35 @@
+import { cachedProgramCount } from "../core/program-cache.ts";
+import type { Step } from "./compiler/plan.ts";
+import { linearMemoryBytes } from "./wasm/linear-memory.ts";
+
+/** Totals since the library was loaded, unless said otherwise. Subtract two readings to measure a piece of work. */
+export interface Counters {
+  /** Programs that were compiled. */
+  compiles: number;
+  /** Kernels in those programs. */
+  kernels: number;
+  /** Bytes that those programs plan for their inputs, outputs and intermediate values. */
+  plannedBytes: number;
+  /** Times that a program was run. */
+  runs: number;
+  /** Programs in the cache now. */
+  cachedPrograms: number;
+  /** The size of the WASM memory now, which is that of the largest program so far. */
+  wasmBytes: number;
+}
+
+export const tally = {
+  totals: { compiles: 0, kernels: 0, plannedBytes: 0, runs: 0 },
+  compiled(steps: readonly Step[], bytes: number): void {
+    this.totals.compiles++;
+    this.totals.kernels += steps.filter(({ kind }) => kind === "kernel" || kind === "routine").length;
+    this.totals.plannedBytes += bytes;
+  },
+};
+
+/** Counts of the compiler's and the back ends' work. */
+export const counters = (): Counters => ({
+  ...tally.totals,
+  cachedPrograms: cachedProgramCount(),
+  wasmBytes: linearMemoryBytes(),
+});

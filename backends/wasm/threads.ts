@@ -1,0 +1,105 @@
+import { CONTROL_START, isShared, linearMemory, MAX_THREADS, panelOf } from "./linear-memory.ts";
+import { type KernelFunction, serve, Word, type WorkerSetup } from "./worker.ts";
+
+/** A program whose code has been copied into the shared memory, where workers find it. */
+export interface SharedProgram {
+  readonly id: number;
+  readonly codeAddress: number;
+  readonly codeLength: number;
+  readonly kernels: WebAssembly.Exports;
+}
+
+/** Workers take about this long to start, so they start only once as much time has gone into large kernels. */
+const WORTH_WORKERS_MILLISECONDS = 25;
+const DEFAULT_MAX_THREADS = 8;
+
+let requested: number | undefined;
+let wanted = 1;
+let started = 1;
+let timeAlone = 0;
+let control: Int32Array | undefined;
+
+// Reached this way, Node's modules stay invisible to bundlers.
+const node = (globalThis as { process?: Partial<NodeJS.Process> }).process;
+
+export function setThreads(count: number | undefined): void {
+  requested = count;
+  if (count !== undefined) timeAlone = WORTH_WORKERS_MILLISECONDS;
+  if (timeAlone >= WORTH_WORKERS_MILLISECONDS) startWorkers();
+}
+
+/** How many threads large kernels may use, this one included. */
+export function threadCount(): number {
+  const os = node?.getBuiltinModule?.("node:os");
+  if (!isShared() || !(os || typeof Worker !== "undefined")) return 1;
+  const cores = os?.availableParallelism() ?? navigator.hardwareConcurrency;
+  return Math.min(requested ?? Math.min(cores, DEFAULT_MAX_THREADS), MAX_THREADS);
+}
+
+function startWorker(thread: number): void {
+  const setup: WorkerSetup = { memory: linearMemory(), controlStart: CONTROL_START, word: Word, thread, panel: panelOf(thread) };
+  const threads = node?.getBuiltinModule?.("node:worker_threads");
+  if (threads) {
+    const source = `(${serve})(require("node:worker_threads").workerData)`;
+    // The calling thread does whatever no worker claims, so one that fails to start costs only time.
+    new threads.Worker(source, { eval: true, workerData: setup, execArgv: [] }).on("error", () => {}).unref();
+  } else {
+    const source = new Blob([`onmessage = ({ data }) => (${serve})(data)`], { type: "text/javascript" });
+    new Worker(URL.createObjectURL(source)).postMessage(setup);
+  }
+}
+
+function startWorkers(): void {
+  wanted = threadCount();
+  if (wanted === 1 && !control) return;
+  control ??= new Int32Array(linearMemory().buffer, CONTROL_START, 64);
+  Atomics.store(control, Word.threads, wanted);
+  try {
+    while (started < wanted) startWorker(started++);
+  } catch {
+    // A content security policy may forbid workers.
+    started = wanted;
+  }
+}
+
+/**
+ * Runs a kernel in tasks, which the threads claim one by one. Each element of a result is computed by the same
+ * instructions whoever claims it, so the number of threads changes no bit.
+ */
+export function spread(program: SharedProgram, kernel: number, rounds: number, roundsPerTask: number): void {
+  const tasks = Math.ceil(rounds / roundsPerTask);
+  const runTask = (task: number): void => {
+    const start = task * roundsPerTask;
+    (program.kernels[kernel] as KernelFunction)(start, Math.min(start + roundsPerTask, rounds), panelOf(0));
+  };
+  let unclaimed = tasks;
+  if (timeAlone < WORTH_WORKERS_MILLISECONDS) {
+    const deadline = performance.now() + WORTH_WORKERS_MILLISECONDS - timeAlone;
+    while (unclaimed > 0 && performance.now() < deadline) runTask(--unclaimed);
+    timeAlone = WORTH_WORKERS_MILLISECONDS - (deadline - performance.now());
+    if (timeAlone >= WORTH_WORKERS_MILLISECONDS) startWorkers();
+  }
+  if (!control || wanted === 1 || unclaimed === 0) {
+    while (unclaimed > 0) runTask(--unclaimed);
+    return;
+  }
+  control.set([program.id, program.codeAddress, program.codeLength, kernel, rounds, roundsPerTask], Word.program);
+  Atomics.store(control, Word.unfinished, unclaimed);
+  Atomics.store(control, Word.unclaimed, unclaimed);
+  Atomics.add(control, Word.signal, 1);
+  if (Atomics.load(control, Word.sleepers) > 0) Atomics.notify(control, Word.signal);
+  for (let task = Atomics.sub(control, Word.unclaimed, 1); task > 0; task = Atomics.sub(control, Word.unclaimed, 1)) {
+    runTask(task - 1);
+    Atomics.sub(control, Word.unfinished, 1);
+  }
+  awaitWorkers(control);
+  if (Atomics.exchange(control, Word.failed, 0) === 1) for (let task = 0; task < tasks; task++) runTask(task);
+}
+
+function awaitWorkers(words: Int32Array): void {
+  // A page's main thread may only spin.
+  const spinUntil = typeof document === "undefined" ? performance.now() + 0.2 : Infinity;
+  for (let left = Atomics.load(words, Word.unfinished); left > 0; left = Atomics.load(words, Word.unfinished)) {
+    if (performance.now() > spinUntil) Atomics.wait(words, Word.unfinished, left);
+  }
+}
