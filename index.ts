@@ -1,8 +1,10 @@
-import { referenceBackend } from "./backends/reference/interpreter.ts";
+import { selectedBackend } from "./backends/selection.ts";
 import { installBackend } from "./core/backend.ts";
 
 export * from "./algorithms/index.ts";
 export * from "./autodiff/index.ts";
+export { type Counters, counters } from "./backends/counters.ts";
+export { type BackendInfo, type BackendName, backendInfo, setBackend } from "./backends/selection.ts";
 export * from "./core/index.ts";
 
-installBackend(referenceBackend);
+installBackend(selectedBackend);

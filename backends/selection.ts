@@ -29,7 +29,11 @@ export const selectedBackend: Backend = {
 /** Chooses where graphs run from now on. */
 export async function setBackend(name: BackendName, { threads }: { threads?: number } = {}): Promise<void> {
   if (name !== "auto" && name !== "wasm") {
-    throw new SteinflowError("argument", "setBackend", `${describe(name)} is not a back end. Use "auto" or "wasm".`);
+    throw new SteinflowError(
+      "argument",
+      "setBackend",
+      `${describe(name)} is not a back end. Use "auto" or "wasm".`,
+    );
   }
   setThreads(threads === undefined ? undefined : requireCount("setBackend", "threads", threads, 1));
 }

@@ -11,7 +11,13 @@ import { reductionRules } from "./rules/reductions.ts";
 
 /** Fuses a graph into the kernels and loops that a code generator writes out. */
 export function compile(graph: Graph): Plan {
-  const fuser = new Fuser({ ...elementwiseRules, ...layoutRules, ...reductionRules, ...controlRules, pairwise });
+  const fuser = new Fuser({
+    ...elementwiseRules,
+    ...layoutRules,
+    ...reductionRules,
+    ...controlRules,
+    pairwise,
+  });
   const values = graph.inputs.map((spec) => fuser.blank(spec));
   const outputs = fuser.lower(graph, values).map((value) => fuser.store(value));
 
@@ -37,9 +43,14 @@ function joinLoops(make: Expressions, kernel: Kernel): Kernel {
   const kept = range(extents.length).filter((loop) => !joinsNext(loop));
   if (kept.length === extents.length) return kernel;
 
-  const joined = kept.map((loop, k) => extents.slice((kept[k - 1] ?? -1) + 1, loop + 1).reduce((a, b) => a * b));
+  const joined = kept.map((loop, k) =>
+    extents.slice((kept[k - 1] ?? -1) + 1, loop + 1).reduce((a, b) => a * b),
+  );
   const outerCount = kept.filter((loop) => loop < outer.length).length;
-  const renumber = (index: Index): Index => ({ ...index, strides: kept.map((loop) => index.strides[loop] ?? 0) });
+  const renumber = (index: Index): Index => ({
+    ...index,
+    strides: kept.map((loop) => index.strides[loop] ?? 0),
+  });
   const renumbered = rewriteStores(make, stores, (expr, original) => {
     if (!original.index || !expr.index) return expr;
     return expr.buffer ? make.load(expr.buffer, renumber(expr.index)) : make.index(renumber(expr.index));

@@ -65,7 +65,9 @@ export class Expressions {
 
   constant(dtype: DType, value: number): Expr {
     const rounded = roundTo(dtype, value);
-    return this.intern("constant", dtype, [], Object.is(rounded, -0) ? "-0" : `${rounded}`, { value: rounded });
+    return this.intern("constant", dtype, [], Object.is(rounded, -0) ? "-0" : `${rounded}`, {
+      value: rounded,
+    });
   }
 
   load(buffer: Buffer, index: Index): Expr {
@@ -108,7 +110,8 @@ export class Expressions {
   /** The same operation as `expr`, on other operands. */
   withArgs(expr: Expr, args: Expr[]): Expr {
     if (args.every((arg, k) => arg === expr.args[k])) return expr;
-    if (expr.op === "load") return this.load(expr.buffer as Buffer, { ...(expr.index as Index), dynamic: args[0] });
+    if (expr.op === "load")
+      return this.load(expr.buffer as Buffer, { ...(expr.index as Index), dynamic: args[0] });
     if (expr.op === "convert") return this.convert(args[0], expr.dtype);
     if (expr.op === "shl" || expr.op === "shr") return this.shift(expr.op, args[0], expr.value as number);
     if (expr.op === "host") return this.host(expr.name as HostFunction, args[0], args[1], ...args.slice(2));
@@ -117,7 +120,12 @@ export class Expressions {
 
   private fold(op: ScalarOp, [a, b, c]: Expr[]): Expr | undefined {
     if (op === "select") return a.op === "constant" ? (a.value ? b : c) : b === c ? b : undefined;
-    if (a.op === "constant" && b?.op === "constant" && op in FOLDS && (isFloat(a.dtype) || COMPARISONS.has(op))) {
+    if (
+      a.op === "constant" &&
+      b?.op === "constant" &&
+      op in FOLDS &&
+      (isFloat(a.dtype) || COMPARISONS.has(op))
+    ) {
       const value = Number(FOLDS[op](a.value as number, b.value as number));
       return this.constant(COMPARISONS.has(op) ? "bool" : a.dtype, value);
     }

@@ -109,7 +109,8 @@ export class Fuser {
     const rule = this.rules[primitive.name];
     if (rule) return [rule(this, inputs, params, equation)].flat();
     if (primitive.decompose) return this.decompose(equation, inputs);
-    if (primitive.kind) throw new SteinflowError("backend", primitive.name, "the compiler has no rule for it.");
+    if (primitive.kind)
+      throw new SteinflowError("backend", primitive.name, "the compiler has no rule for it.");
     const results = outputs.map((spec) => this.blank(spec));
     this.schedule.addStep({
       kind: "routine",

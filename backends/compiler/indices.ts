@@ -10,10 +10,16 @@ export const counterOf = (loop: number): Index => ({ offset: 0, strides: [...rep
 export const computed = (value: Expr): Index =>
   value.op === "constant" ? fixed(value.value as number) : { offset: 0, strides: [], dynamic: value };
 
-export const isFixed = ({ strides, dynamic }: Index): boolean => !dynamic && strides.every((stride) => stride === 0);
+export const isFixed = ({ strides, dynamic }: Index): boolean =>
+  !dynamic && strides.every((stride) => stride === 0);
 
 /** `offset + Σ weights[k] · indices[k]`. */
-export function combine(make: Expressions, indices: readonly Index[], weights: readonly number[], offset = 0): Index {
+export function combine(
+  make: Expressions,
+  indices: readonly Index[],
+  weights: readonly number[],
+  offset = 0,
+): Index {
   const strides: number[] = [];
   let dynamic: Expr | undefined;
   let total = offset;
@@ -36,7 +42,8 @@ export const flatIndex = (make: Expressions, indices: readonly Index[], shape: S
 export function unravel(make: Expressions, flat: Index, shape: Shape): Index[] {
   if (shape.length === 1) return [flat];
   const strides = stridesOf(shape);
-  if (isFixed(flat)) return shape.map((length, axis) => fixed(Math.floor(flat.offset / strides[axis]) % length));
+  if (isFixed(flat))
+    return shape.map((length, axis) => fixed(Math.floor(flat.offset / strides[axis]) % length));
   let rest = make.index(flat);
   return strides.map((stride) => {
     const position = stride === 1 ? rest : make.op("floorDivide", rest, stride);
@@ -52,6 +59,8 @@ export const broadcastIndices = (indices: readonly Index[], shape: Shape): Index
 /** Gives each axis longer than 1 a loop, numbered from `firstLoop`. */
 export function loopsOver(shape: Shape, firstLoop = 0): { extents: number[]; indices: Index[] } {
   const extents: number[] = [];
-  const indices = shape.map((length) => (length === 1 ? ZERO : counterOf(firstLoop + extents.push(length) - 1)));
+  const indices = shape.map((length) =>
+    length === 1 ? ZERO : counterOf(firstLoop + extents.push(length) - 1),
+  );
   return { extents, indices };
 }

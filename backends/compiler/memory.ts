@@ -17,7 +17,11 @@ interface Lifetime {
 export const bytesOf = ({ dtype, size }: Buffer): number => size * bytesPerElement(dtype);
 
 /** Places every buffer, and the scratch space of every routine. Inputs are never overwritten. */
-export function planMemory(plan: Plan, alignment: number, scratchOf: (routine: Routine) => number): MemoryPlan {
+export function planMemory(
+  plan: Plan,
+  alignment: number,
+  scratchOf: (routine: Routine) => number,
+): MemoryPlan {
   const lifetimes = lifetimesOf(plan, scratchOf);
   const offsets = new Map<Buffer | Routine, number>();
   let alive: { start: number; end: number; last: number }[] = [];

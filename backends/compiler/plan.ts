@@ -1,5 +1,13 @@
 import type { Spec } from "../../core/shape.ts";
-import { type Buffer, type Change, type Expr, type Expressions, expressionsBehind, type Index, rewrite } from "./expression.ts";
+import {
+  type Buffer,
+  type Change,
+  type Expr,
+  type Expressions,
+  expressionsBehind,
+  type Index,
+  rewrite,
+} from "./expression.ts";
 
 export type Reducer = "sum" | "max" | "min";
 
@@ -105,7 +113,8 @@ export function mapKernels(steps: readonly Step[], change: (kernel: Kernel) => S
 
 /** What a step reads itself, without the steps inside it. */
 export function readsOf(step: Step): readonly Buffer[] {
-  if (step.kind === "kernel") return expressionsBehind(rootsOf(step.stores)).flatMap((expr) => expr.buffer ?? []);
+  if (step.kind === "kernel")
+    return expressionsBehind(rootsOf(step.stores)).flatMap((expr) => expr.buffer ?? []);
   if (step.kind === "routine") return step.inputs;
   if (step.kind === "repeat") return step.limit ? [step.limit] : [];
   return [step.condition];

@@ -1,5 +1,12 @@
 import { sizeOf } from "../../core/shape.ts";
-import { type Buffer, type Expr, type Expressions, expressionsBehind, type Index, indexKey } from "./expression.ts";
+import {
+  type Buffer,
+  type Expr,
+  type Expressions,
+  expressionsBehind,
+  type Index,
+  indexKey,
+} from "./expression.ts";
 import { allSteps, type Kernel, rewriteStores, rootsOf, type Step, type Store, writesOf } from "./plan.ts";
 
 /** Past these, a merged kernel would spill more from its registers than it saves in loads. */
@@ -40,7 +47,8 @@ export class Schedule {
     if (sizeOf(outer) === 0 || stores.length === 0) return;
     const expressions = expressionsBehind(rootsOf(stores));
     let earliest = Math.max(this.firstOpen, this.steps.length - WINDOW);
-    for (const { buffer } of expressions) if (buffer) earliest = Math.max(earliest, this.lastWrite.get(buffer) ?? 0);
+    for (const { buffer } of expressions)
+      if (buffer) earliest = Math.max(earliest, this.lastWrite.get(buffer) ?? 0);
     for (const { buffer } of stores) earliest = Math.max(earliest, (this.lastWrite.get(buffer) ?? -1) + 1);
 
     for (let position = earliest; position < this.steps.length; position++) {
@@ -63,7 +71,11 @@ export class Schedule {
   }
 
   /** `stores` as they would be inside `host`, which hands its values over directly; null if they should stay out. */
-  private joined(host: OpenKernel, stores: readonly Store[], expressions: readonly Expr[]): readonly Store[] | null {
+  private joined(
+    host: OpenKernel,
+    stores: readonly Store[],
+    expressions: readonly Expr[],
+  ): readonly Store[] | null {
     const handedOver = new Map<Expr, Expr>();
     let shared = 0;
     for (const expr of expressions) {
@@ -80,10 +92,13 @@ export class Schedule {
       host.expressions.size + expressions.length > MAX_MERGED_EXPRESSIONS ||
       host.stores.length + stores.length > MAX_MERGED_STORES;
     if (isTooLarge && !sharesMuch) return null;
-    if (handedOver.size > 0) return rewriteStores(this.make, stores, (expr, original) => handedOver.get(original) ?? expr);
+    if (handedOver.size > 0)
+      return rewriteStores(this.make, stores, (expr, original) => handedOver.get(original) ?? expr);
     const isTiny = sizeOf(host.outer) * sizeOf(host.inner) <= TINY;
     const isRelated =
-      host.inner.length > 0 ? shared > 0 : expressions.some((expr) => expr.loops !== 0 && host.expressions.has(expr));
+      host.inner.length > 0
+        ? shared > 0
+        : expressions.some((expr) => expr.loops !== 0 && host.expressions.has(expr));
     return isTiny || isRelated ? stores : null;
   }
 }

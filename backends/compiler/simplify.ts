@@ -29,11 +29,14 @@ export function pruned(original: Graph): Graph {
 export const decomposed = ({ primitive, params, inputs }: Equation): Graph =>
   closedGraph(inputs, (operands) => primitive.decompose?.(operands, params) as Tensor[]);
 
-const usedIn = (graph: Graph) => new Set([...graph.equations.flatMap(({ inputs }) => inputs), ...graph.outputs]);
+const usedIn = (graph: Graph) =>
+  new Set([...graph.equations.flatMap(({ inputs }) => inputs), ...graph.outputs]);
 
 function hasUnusedOutputs(graph: Graph): boolean {
   const used = usedIn(graph);
-  return graph.equations.some(({ primitive, outputs }) => primitive.prune && outputs.some((x) => !used.has(x)));
+  return graph.equations.some(
+    ({ primitive, outputs }) => primitive.prune && outputs.some((x) => !used.has(x)),
+  );
 }
 
 function pruneOnce(graph: Graph): Graph {
@@ -41,7 +44,8 @@ function pruneOnce(graph: Graph): Graph {
   return closedGraph(graph.inputs, (inputs) =>
     interpret(graph, inputs, ({ primitive, params, outputs }, operands) => {
       const flags = outputs.map((output) => used.has(output));
-      return (primitive.prune?.(operands, params, flags) ?? applyAll(primitive, operands, params)) as Tensor[];
+      return (primitive.prune?.(operands, params, flags) ??
+        applyAll(primitive, operands, params)) as Tensor[];
     }),
   );
 }

@@ -17,7 +17,11 @@ export interface Access {
 }
 
 /** Leaves a lane's base on the stack, and returns the constant offset for the instruction that follows. */
-function pushAddress(code: Assembler, { dtype, pointer, address, stride, scatter }: Access, lane: number): number {
+function pushAddress(
+  code: Assembler,
+  { dtype, pointer, address, stride, scatter }: Access,
+  lane: number,
+): number {
   const bytes = bytesPerElement(dtype);
   code.get(pointer);
   if (scatter !== undefined) {
@@ -47,7 +51,10 @@ export function load(code: Assembler, access: Access): Vector {
     const part = code.simd(Simd.loadSplat[wide], 0, offset).keep();
     for (let lane = first + 1; lane < Math.min(first + perPart, lanes); lane++) {
       const laneOffset = pushAddress(code, access, lane);
-      code.get(part).simd(Simd.loadLane[wide], 0, laneOffset, lane - first).set(part);
+      code
+        .get(part)
+        .simd(Simd.loadLane[wide], 0, laneOffset, lane - first)
+        .set(part);
     }
     parts.push(part);
   }

@@ -16,13 +16,22 @@ export class Accumulator {
   private readonly running: Vector;
   private readonly total: Vector | null;
 
-  constructor(code: Assembler, vectors: Vectors, reduce: Reducer, dtype: DType, parts: number, terms: number) {
+  constructor(
+    code: Assembler,
+    vectors: Vectors,
+    reduce: Reducer,
+    dtype: DType,
+    parts: number,
+    terms: number,
+  ) {
     this.code = code;
     this.vectors = vectors;
     this.reduce = reduce;
     this.dtype = dtype;
     const start = (type: DType): Vector =>
-      Array.from({ length: type === "float64" ? parts : 1 }, () => vectors.constant(type, identityOf(reduce)));
+      Array.from({ length: type === "float64" ? parts : 1 }, () =>
+        vectors.constant(type, identityOf(reduce)),
+      );
     this.running = start(dtype);
     this.total = reduce === "sum" && dtype === "float32" && terms > SUM_BLOCK ? start("float64") : null;
   }

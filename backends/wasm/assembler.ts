@@ -127,7 +127,11 @@ export interface Import {
 export const MAX_PAGES = 65536;
 
 /** A module that imports `env.memory`. Its functions are numbered after the imports, and exported by position. */
-export function encodeModule(imports: readonly Import[], functions: readonly Assembler[], isShared: boolean): Uint8Array<ArrayBuffer> {
+export function encodeModule(
+  imports: readonly Import[],
+  functions: readonly Assembler[],
+  isShared: boolean,
+): Uint8Array<ArrayBuffer> {
   const signatures = [
     ...imports,
     ...functions.map(({ parameters }) => ({ parameters: new Array(parameters).fill(Type.i32), results: [] })),
@@ -135,11 +139,26 @@ export function encodeModule(imports: readonly Import[], functions: readonly Ass
   const memory = [text("env"), text("memory"), [2, isShared ? 3 : 1, 1], unsigned(MAX_PAGES)];
   const module = [
     [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0],
-    section(1, signatures.map(({ parameters, results }) => [[0x60], sized(parameters), sized(results)])),
-    section(2, [memory, ...imports.map(({ module, name }, k) => [text(module), text(name), [0], unsigned(k)])]),
-    section(3, functions.map((_, k) => unsigned(imports.length + k))),
-    section(7, functions.map((_, k) => [text(`${k}`), [0], unsigned(imports.length + k)])),
-    section(10, functions.map((body) => body.encode())),
+    section(
+      1,
+      signatures.map(({ parameters, results }) => [[0x60], sized(parameters), sized(results)]),
+    ),
+    section(2, [
+      memory,
+      ...imports.map(({ module, name }, k) => [text(module), text(name), [0], unsigned(k)]),
+    ]),
+    section(
+      3,
+      functions.map((_, k) => unsigned(imports.length + k)),
+    ),
+    section(
+      7,
+      functions.map((_, k) => [text(`${k}`), [0], unsigned(imports.length + k)]),
+    ),
+    section(
+      10,
+      functions.map((body) => body.encode()),
+    ),
   ];
   const bytes = new Uint8Array(lengthOf(module));
   let position = 0;

@@ -20,7 +20,8 @@ function loadRoutines(): WebAssembly.Exports {
   if (routines) return routines;
   const code = Uint8Array.from(atob(routinesBase64), (letter) => letter.charCodeAt(0));
   if (!isShared()) code[sharedFlagOffset] = 1;
-  routines = new WebAssembly.Instance(new WebAssembly.Module(code), { env: { memory: linearMemory() } }).exports;
+  routines = new WebAssembly.Instance(new WebAssembly.Module(code), { env: { memory: linearMemory() } })
+    .exports;
   return routines;
 }
 
@@ -33,12 +34,18 @@ export function instantiate(plan: Plan): Executable {
 }
 
 /** Apart from `instantiate`, so that a cached program does not keep its plan alive. */
-function link({ code, constants, constantsAddress, inputs, outputs }: Program, imported: WebAssembly.Exports): Executable {
+function link(
+  { code, constants, constantsAddress, inputs, outputs }: Program,
+  imported: WebAssembly.Exports,
+): Executable {
   const memory = linearMemory();
   const codeAddress = constantsAddress + constants.byteLength;
   reserve(codeAddress + code.length);
   const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code), {
-    env: { memory, spread: (kernel: number, rounds: number, each: number) => spread(shared, kernel, rounds, each) },
+    env: {
+      memory,
+      spread: (kernel: number, rounds: number, each: number) => spread(shared, kernel, rounds, each),
+    },
     Math: Math as never,
     routines: imported,
   });
@@ -51,7 +58,8 @@ function link({ code, constants, constantsAddress, inputs, outputs }: Program, i
   return (arrays) => {
     const { buffer } = memory;
     if (buffer !== viewed) {
-      const view = ({ dtype, address, size }: Place): HostArray => new arrayTypes[dtype](buffer, address, size);
+      const view = ({ dtype, address, size }: Place): HostArray =>
+        new arrayTypes[dtype](buffer, address, size);
       [viewed, inputViews, outputViews] = [buffer, inputs.map(view), outputs.map(view)];
     }
     if (resident.id !== id) {

@@ -58,7 +58,13 @@ class KernelWriter {
     this.body(0);
     if (surroundings.fallback !== undefined) {
       code.get(this.sawNaN).simd(Simd.anyTrue);
-      code.when(() => code.get(START).get(END).get(PANEL).op(Op.call, surroundings.fallback as number));
+      code.when(() =>
+        code
+          .get(START)
+          .get(END)
+          .get(PANEL)
+          .op(Op.call, surroundings.fallback as number),
+      );
     }
     return code;
   }
@@ -67,7 +73,8 @@ class KernelWriter {
   private body(depth: number, mask?: number): void {
     this.scopes.push(new Map());
     if (depth < this.tiling.levels.length) this.openLoop(depth);
-    else for (const [k, copy] of this.copies.entries()) this.finishCopy(depth, copy, this.accumulators[k], mask);
+    else
+      for (const [k, copy] of this.copies.entries()) this.finishCopy(depth, copy, this.accumulators[k], mask);
     this.scopes.pop();
   }
 
@@ -82,7 +89,12 @@ class KernelWriter {
   }
 
   /** Each result is taken in as soon as it exists, which keeps few registers busy. */
-  private finishCopy(depth: number, copy: Copy, accumulators: Accumulator[] | undefined, mask?: number): void {
+  private finishCopy(
+    depth: number,
+    copy: Copy,
+    accumulators: Accumulator[] | undefined,
+    mask?: number,
+  ): void {
     let next = 0;
     const computeUpTo = (target: Expr): Vector => {
       while (!this.known(target, copy)) {
@@ -129,12 +141,15 @@ class KernelWriter {
     const parts = this.partsOf(-1);
     const terms = sizeOf(kernel.inner);
     this.accumulators = this.copies.map(() =>
-      kernel.stores.map(({ reduce, value }) => new Accumulator(code, vectors, reduce ?? "sum", value.dtype, parts, terms)),
+      kernel.stores.map(
+        ({ reduce, value }) => new Accumulator(code, vectors, reduce ?? "sum", value.dtype, parts, terms),
+      ),
     );
     this.innerLoop(depth);
     const acrossLanes = tiling.laneLoop >= kernel.outer.length;
     this.copies.forEach((copy, c) => {
-      for (const [k, target] of kernel.stores.entries()) this.store(target, this.accumulators[c][k].result(acrossLanes), copy);
+      for (const [k, target] of kernel.stores.entries())
+        this.store(target, this.accumulators[c][k].result(acrossLanes), copy);
     });
   }
 
@@ -157,7 +172,11 @@ class KernelWriter {
     };
     const stop = code.local(Type.i32);
     code.loop(() => {
-      code.get(counter).integer(SUM_BLOCK * lanes).op(Op.add).set(stop);
+      code
+        .get(counter)
+        .integer(SUM_BLOCK * lanes)
+        .op(Op.add)
+        .set(stop);
       code.least(stop, whole).set(stop);
       code.loop(() => round().get(stop).op(Op.less));
       endBlock();
@@ -184,7 +203,11 @@ class KernelWriter {
           store(code, this.panelAccess(expr, copy), vector);
         }
       }
-      code.increase(counter, 1).get(counter).integer(tiling.levels[depth - 1].extent).op(Op.less);
+      code
+        .increase(counter, 1)
+        .get(counter)
+        .integer(tiling.levels[depth - 1].extent)
+        .op(Op.less);
     });
     this.scopes.pop();
   }
@@ -199,7 +222,8 @@ class KernelWriter {
       code.get(this.counters[depth - 1]).integer(copyBytes * tiling.levels[depth - 3].copies);
       return [code.op(Op.mul).get(PANEL).op(Op.add).keep(Type.i32)];
     });
-    const address = copy[depth - 3] * copyBytes + bytesOf(tiling.packed.slice(0, tiling.packed.indexOf(expr)));
+    const address =
+      copy[depth - 3] * copyBytes + bytesOf(tiling.packed.slice(0, tiling.packed.indexOf(expr)));
     return { dtype: expr.dtype, pointer, address, stride: 1, lanes: 4 };
   }
 
@@ -224,7 +248,9 @@ class KernelWriter {
         return vectors.apply(expr, args, this.partsOf(expr.loops));
       }
       const isPacked = this.tiling.packed.includes(expr);
-      const access = isPacked ? this.panelAccess(expr, copy) : this.access(expr.buffer as Buffer, expr.index as Index, copy);
+      const access = isPacked
+        ? this.panelAccess(expr, copy)
+        : this.access(expr.buffer as Buffer, expr.index as Index, copy);
       const vector = load(code, access);
       return expr.dtype === "bool" ? [vectors.push("neg", "int32", vector[0]).keep()] : vector;
     });
@@ -233,7 +259,10 @@ class KernelWriter {
   private indexValue(index: Index, copy: Copy): Vector {
     const stride = index.strides[this.tiling.laneLoop] ?? 0;
     const first = this.offsetOf(index, copy);
-    const offsets = this.vectors.lanes("int32", range(4).map((lane) => first + lane * stride));
+    const offsets = this.vectors.lanes(
+      "int32",
+      range(4).map((lane) => first + lane * stride),
+    );
     this.pushPosition(index, 1).simd(Simd.splat);
     return [this.vectors.push("add", "int32", offsets).keep()];
   }
@@ -256,20 +285,35 @@ class KernelWriter {
       return [code.keep(Type.i32)];
     });
     const lanes = this.laneLevel()?.lanes ?? 1;
-    return { dtype, pointer, address: address - base, stride: index.strides[tiling.laneLoop] ?? 0, lanes, scatter };
+    return {
+      dtype,
+      pointer,
+      address: address - base,
+      stride: index.strides[tiling.laneLoop] ?? 0,
+      lanes,
+      scatter,
+    };
   }
 
   /** Leaves `unit · Σ stride · counter` on the stack, outer terms first so that V8 can hoist them. */
   private pushPosition({ strides }: Index, unit: number): Assembler {
     this.code.integer(0);
     this.tiling.levels.forEach(({ loop }, depth) => {
-      if (strides[loop]) this.code.get(this.counters[depth]).integer(unit * strides[loop]).op(Op.mul).op(Op.add);
+      if (strides[loop])
+        this.code
+          .get(this.counters[depth])
+          .integer(unit * strides[loop])
+          .op(Op.mul)
+          .op(Op.add);
     });
     return this.code;
   }
 
   private offsetOf({ offset, strides }: Index, copy: Copy): number {
-    return this.tiling.levels.reduce((sum, { loop, lanes }, k) => sum + (strides[loop] ?? 0) * lanes * copy[k], offset);
+    return this.tiling.levels.reduce(
+      (sum, { loop, lanes }, k) => sum + (strides[loop] ?? 0) * lanes * copy[k],
+      offset,
+    );
   }
 
   private remember(depth: number, key: string, compute: () => Vector): Vector {
@@ -287,7 +331,10 @@ class KernelWriter {
 
   /** Copies share a value that does not change along the loops in which they differ. */
   private keyOf({ id, loops }: Expr, copy: Copy): string {
-    return this.tiling.levels.reduce((key, { loop }, k) => (loops & (1 << loop) ? `${key},${copy[k]}` : key), `${id}`);
+    return this.tiling.levels.reduce(
+      (key, { loop }, k) => (loops & (1 << loop) ? `${key},${copy[k]}` : key),
+      `${id}`,
+    );
   }
 
   private depthOf(loops: number): number {

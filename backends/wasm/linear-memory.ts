@@ -14,10 +14,15 @@ let memory: WebAssembly.Memory | undefined;
 
 /** Browsers allow shared memory only on pages that are cross-origin isolated. */
 export const isShared = (): boolean =>
-  typeof SharedArrayBuffer !== "undefined" && (globalThis as { crossOriginIsolated?: boolean }).crossOriginIsolated !== false;
+  typeof SharedArrayBuffer !== "undefined" &&
+  (globalThis as { crossOriginIsolated?: boolean }).crossOriginIsolated !== false;
 
 export function linearMemory(): WebAssembly.Memory {
-  memory ??= new WebAssembly.Memory({ initial: ARENA_START / PAGE + 1, maximum: MAX_PAGES, shared: isShared() });
+  memory ??= new WebAssembly.Memory({
+    initial: ARENA_START / PAGE + 1,
+    maximum: MAX_PAGES,
+    shared: isShared(),
+  });
   return memory;
 }
 

@@ -58,7 +58,11 @@ export function emitProgram(plan: Plan): Program {
       main.integer(0).integer(rounds).integer(panelOf(0)).op(Op.call, index);
     } else {
       const roundsPerTask = Math.ceil((rounds * TASK_COST) / tiling.cost);
-      main.integer(index - imports.length).integer(rounds).integer(roundsPerTask).op(Op.call, SPREAD);
+      main
+        .integer(index - imports.length)
+        .integer(rounds)
+        .integer(roundsPerTask)
+        .op(Op.call, SPREAD);
     }
   }
 
@@ -66,11 +70,16 @@ export function emitProgram(plan: Plan): Program {
     const { name, integers } = callOf(routine);
     for (const item of [...routine.inputs, ...routine.outputs, routine]) main.integer(addressOf(item));
     for (const integer of integers) main.integer(integer);
-    main.op(Op.call, imports.findLastIndex((entry) => entry.name === name));
+    main.op(
+      Op.call,
+      imports.findLastIndex((entry) => entry.name === name),
+    );
   }
 
   function repeat({ counter, length, limit, reverse, body }: Repeat): void {
-    const count = (limit ? main.least(read(limit).keep(Type.i32), length) : main.integer(length)).keep(Type.i32);
+    const count = (limit ? main.least(read(limit).keep(Type.i32), length) : main.integer(length)).keep(
+      Type.i32,
+    );
     const done = main.integer(0).keep(Type.i32);
     loopWhile(
       () => main.get(done).get(count).op(Op.less),
@@ -99,7 +108,11 @@ export function emitProgram(plan: Plan): Program {
       if (step.kind === "kernel") launch(step);
       else if (step.kind === "routine") call(step);
       else if (step.kind === "repeat") repeat(step);
-      else if (step.kind === "branch") read(step.condition).when(() => run(step.whenTrue), () => run(step.whenFalse));
+      else if (step.kind === "branch")
+        read(step.condition).when(
+          () => run(step.whenTrue),
+          () => run(step.whenFalse),
+        );
       else {
         const test = (): void => {
           run(step.test);
@@ -127,7 +140,12 @@ function importsOf(plan: Plan): Import[] {
     routines.set(name, { module: "routines", name, parameters, results: [] });
   }
   return [
-    ...HOST_FUNCTIONS.map((name) => ({ module: "Math", name, parameters: [Type.f64, Type.f64], results: [Type.f64] })),
+    ...HOST_FUNCTIONS.map((name) => ({
+      module: "Math",
+      name,
+      parameters: [Type.f64, Type.f64],
+      results: [Type.f64],
+    })),
     { module: "env", name: "spread", parameters: repeated(3, Type.i32), results: [] },
     ...routines.values(),
   ];

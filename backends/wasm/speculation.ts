@@ -2,7 +2,19 @@ import { isFloat } from "../../core/dtype.ts";
 import { type Expr, type Expressions, expressionsBehind } from "../compiler/expression.ts";
 import { type Kernel, rewriteStores, rootsOf } from "../compiler/plan.ts";
 
-const PASSES_NAN_ON = new Set(["add", "sub", "mul", "scale", "mulAdd", "div", "neg", "abs", "sqrt", "min", "max"]);
+const PASSES_NAN_ON = new Set([
+  "add",
+  "sub",
+  "mul",
+  "scale",
+  "mulAdd",
+  "div",
+  "neg",
+  "abs",
+  "sqrt",
+  "min",
+  "max",
+]);
 
 /**
  * `scale` differs from a plain product only where that is NaN, and takes five instructions for its one. This

@@ -37,7 +37,13 @@ export function threadCount(): number {
 }
 
 function startWorker(thread: number): void {
-  const setup: WorkerSetup = { memory: linearMemory(), controlStart: CONTROL_START, word: Word, thread, panel: panelOf(thread) };
+  const setup: WorkerSetup = {
+    memory: linearMemory(),
+    controlStart: CONTROL_START,
+    word: Word,
+    thread,
+    panel: panelOf(thread),
+  };
   const threads = node?.getBuiltinModule?.("node:worker_threads");
   if (threads) {
     const source = `(${serve})(require("node:worker_threads").workerData)`;
@@ -83,12 +89,19 @@ export function spread(program: SharedProgram, kernel: number, rounds: number, r
     while (unclaimed > 0) runTask(--unclaimed);
     return;
   }
-  control.set([program.id, program.codeAddress, program.codeLength, kernel, rounds, roundsPerTask], Word.program);
+  control.set(
+    [program.id, program.codeAddress, program.codeLength, kernel, rounds, roundsPerTask],
+    Word.program,
+  );
   Atomics.store(control, Word.unfinished, unclaimed);
   Atomics.store(control, Word.unclaimed, unclaimed);
   Atomics.add(control, Word.signal, 1);
   if (Atomics.load(control, Word.sleepers) > 0) Atomics.notify(control, Word.signal);
-  for (let task = Atomics.sub(control, Word.unclaimed, 1); task > 0; task = Atomics.sub(control, Word.unclaimed, 1)) {
+  for (
+    let task = Atomics.sub(control, Word.unclaimed, 1);
+    task > 0;
+    task = Atomics.sub(control, Word.unclaimed, 1)
+  ) {
     runTask(task - 1);
     Atomics.sub(control, Word.unfinished, 1);
   }
@@ -99,7 +112,11 @@ export function spread(program: SharedProgram, kernel: number, rounds: number, r
 function awaitWorkers(words: Int32Array): void {
   // A page's main thread may only spin.
   const spinUntil = typeof document === "undefined" ? performance.now() + 0.2 : Infinity;
-  for (let left = Atomics.load(words, Word.unfinished); left > 0; left = Atomics.load(words, Word.unfinished)) {
+  for (
+    let left = Atomics.load(words, Word.unfinished);
+    left > 0;
+    left = Atomics.load(words, Word.unfinished)
+  ) {
     if (performance.now() > spinUntil) Atomics.wait(words, Word.unfinished, left);
   }
 }

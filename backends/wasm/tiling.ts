@@ -57,7 +57,10 @@ export function chooseTiling(kernel: Kernel): Tiling {
   const plain = cheapest([...laneLoops, -1].map((loop) => candidate(loop, 1, -1, 1)));
   if (kernel.inner.length === 0 || plain.cost < WORTH_UNROLLING) return plain;
 
-  const accumulators = kernel.stores.reduce((count, { value }) => count + (value.dtype === "float64" ? 2 : 1), 0);
+  const accumulators = kernel.stores.reduce(
+    (count, { value }) => count + (value.dtype === "float64" ? 2 : 1),
+    0,
+  );
   const innerSize = expressions.filter(({ loops }) => loops >> kernel.outer.length !== 0).length;
   const maxCopies = Math.min(MAX_ACCUMULATORS / accumulators, MAX_UNROLLED_EXPRESSIONS / innerSize);
   const tilings = [plain];
@@ -66,7 +69,8 @@ export function chooseTiling(kernel: Kernel): Tiling {
       if (vectors <= maxCopies) tilings.push(candidate(laneLoop, vectors, -1, 1));
       for (const [rowLoop, extent] of kernel.outer.entries()) {
         for (const rows of rowLoop === laneLoop ? [] : [2, 4]) {
-          if (rows <= extent && vectors * rows <= maxCopies) tilings.push(candidate(laneLoop, vectors, rowLoop, rows));
+          if (rows <= extent && vectors * rows <= maxCopies)
+            tilings.push(candidate(laneLoop, vectors, rowLoop, rows));
         }
       }
     }
@@ -84,13 +88,19 @@ function nest({ outer, inner }: Kernel, laneLoop: number, rowLoop: number): numb
   ];
 }
 
-function packable(kernel: Kernel, expressions: readonly Expr[], levels: readonly Level[], laneLoop: number): Expr[] {
+function packable(
+  kernel: Kernel,
+  expressions: readonly Expr[],
+  levels: readonly Level[],
+  laneLoop: number,
+): Expr[] {
   if (kernel.inner.length !== 1 || laneLoop >= kernel.outer.length) return [];
   const [lanes, rows, reduced] = levels.slice(-3);
   if (roundsOf(rows) < 4 || lanes.lanes < 4) return [];
   const needed = (1 << laneLoop) | (1 << reduced.loop);
   const loads = expressions.filter(
-    ({ op, args, loops }) => op === "load" && args.length === 0 && (loops & (needed | (1 << rows.loop))) === needed,
+    ({ op, args, loops }) =>
+      op === "load" && args.length === 0 && (loops & (needed | (1 << rows.loop))) === needed,
   );
   const bytes = loads.reduce((total, { dtype }) => total + (dtype === "float64" ? 32 : 16), 0);
   return bytes * lanes.copies * reduced.extent <= PANEL_BYTES ? loads : [];

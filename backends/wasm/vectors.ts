@@ -65,7 +65,8 @@ export class Vectors {
   }
 
   pushMulAdd(dtype: DType, a: number, b: number, c: number): Assembler {
-    if (isFloat(dtype) && hasMulAdd()) return this.code.get(a).get(b).get(c).simd(Simd.mulAdd[wideness(dtype)]);
+    if (isFloat(dtype) && hasMulAdd())
+      return this.code.get(a).get(b).get(c).simd(Simd.mulAdd[wideness(dtype)]);
     this.push("mul", dtype, a, b);
     return this.push("add", dtype, c);
   }
@@ -79,11 +80,18 @@ export class Vectors {
     const operandType = expr.args[expr.args.length - 1].dtype;
     const results = this.eachPart(operandType, parts, (part) => {
       const [a, b, c] = args.map((arg) => partOf(arg, part));
-      if (op === "select") this.code.get(b).get(c).get(this.mask(a, dtype, part)).simd(Simd.select);
+      if (op === "select")
+        this.code
+          .get(b)
+          .get(c)
+          .get(this.mask(a, dtype, part))
+          .simd(Simd.select);
       else this.pushPart(expr, operandType, a, b, c);
     });
     const isWideComparison = dtype === "bool" && operandType === "float64";
-    return isWideComparison ? [this.code.shuffle(results[0], partOf(results, 1), [0, 2, 4, 6]).keep()] : results;
+    return isWideComparison
+      ? [this.code.shuffle(results[0], partOf(results, 1), [0, 2, 4, 6]).keep()]
+      : results;
   }
 
   /** A bool vector with lanes as wide as those of `dtype`. */
@@ -97,7 +105,12 @@ export class Vectors {
     if (from === to) return x;
     if (from === "bool") {
       const one = this.constant(to, 1);
-      return this.eachPart(to, parts, (part) => code.get(this.mask(x[0], to, part)).get(one).simd(Simd.and));
+      return this.eachPart(to, parts, (part) =>
+        code
+          .get(this.mask(x[0], to, part))
+          .get(one)
+          .simd(Simd.and),
+      );
     }
     if (to === "bool") {
       const zero = this.constant(from, 0);
@@ -133,7 +146,11 @@ export class Vectors {
     const { code } = this;
     if (op === "mulAdd") this.pushMulAdd(dtype, a, b, c);
     else if (op === "and" || op === "or" || op === "xor") code.get(a).get(b).simd(Simd[op]);
-    else if (op === "shl" || op === "shr") code.get(a).integer(value as number).simd(Simd[op][wideness(dtype)]);
+    else if (op === "shl" || op === "shr")
+      code
+        .get(a)
+        .integer(value as number)
+        .simd(Simd[op][wideness(dtype)]);
     else if (op === "abs" && COLUMN[dtype] === 3) code.get(a);
     else if (op === "scale") {
       const zero = code.get(a).get(a).simd(Simd.xor).keep();
@@ -155,7 +172,11 @@ export class Vectors {
     return [this.code.get(quotient).get(isDefined).simd(Simd.and).keep()];
   }
 
-  private host({ dtype, name }: Expr, [[needed], otherwise, ...operands]: readonly Vector[], parts: number): Vector {
+  private host(
+    { dtype, name }: Expr,
+    [[needed], otherwise, ...operands]: readonly Vector[],
+    parts: number,
+  ): Vector {
     const { code } = this;
     const wide = wideness(dtype);
     const results = this.eachPart(dtype, parts, (part) => code.get(partOf(otherwise, part)));

@@ -35,7 +35,8 @@ export function serve({ memory, controlStart, word, thread, panel }: WorkerSetup
   for (;;) {
     const signal = Atomics.load(control, word.signal);
     const isWanted = thread < Atomics.load(control, word.threads);
-    const task = isWanted && Atomics.load(control, word.unclaimed) > 0 ? Atomics.sub(control, word.unclaimed, 1) : 0;
+    const task =
+      isWanted && Atomics.load(control, word.unclaimed) > 0 ? Atomics.sub(control, word.unclaimed, 1) : 0;
     if (task <= 0) {
       // The next kernel usually follows sooner than a sleeping thread could wake.
       if (isWanted && performance.now() - idleSince < 0.2) continue;
@@ -48,7 +49,8 @@ export function serve({ memory, controlStart, word, thread, panel }: WorkerSetup
     try {
       let kernels = programs.get(control[word.program]);
       if (!kernels) {
-        if (control[word.codeLength] + (control[word.codeAddress] >>> 0) > memory.buffer.byteLength) memory.grow(0);
+        if (control[word.codeLength] + (control[word.codeAddress] >>> 0) > memory.buffer.byteLength)
+          memory.grow(0);
         const code = new Uint8Array(memory.buffer, control[word.codeAddress] >>> 0, control[word.codeLength]);
         const routines = new Proxy({}, { get: () => Math.abs });
         const imports = { env: { memory, spread: Math.abs }, Math: Math as never, routines };

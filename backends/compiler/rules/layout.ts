@@ -66,7 +66,8 @@ const gather: Rule = (fuser, [source, positions], _, { outputs: [spec] }) => {
 /** Each piece is written by its own kernel, so that no kernel has to ask which piece an element is from. */
 const place: Rule = (fuser, pieces, placement: Placement, { outputs: [spec] }) => {
   const { make } = fuser;
-  if (fuser.isUnrolling) return new Value(spec, pieces, 0, (indices) => placed(fuser, pieces, placement, indices));
+  if (fuser.isUnrolling)
+    return new Value(spec, pieces, 0, (indices) => placed(fuser, pieces, placement, indices));
   const { axis, length, starts, step } = placement;
   const result = fuser.blank(spec);
   const covered = pieces.reduce((total, piece) => total + piece.shape[axis], 0);
@@ -81,7 +82,12 @@ const place: Rule = (fuser, pieces, placement: Placement, { outputs: [spec] }) =
 };
 
 /** One element of a small `place`. */
-function placed({ make }: Fuser, pieces: Value[], { axis, starts, step }: Placement, indices: readonly Index[]): Expr {
+function placed(
+  { make }: Fuser,
+  pieces: Value[],
+  { axis, starts, step }: Placement,
+  indices: readonly Index[],
+): Expr {
   const wanted = indices[axis];
   let element = make.constant(pieces[0].dtype, 0);
   for (const [k, piece] of pieces.entries()) {
@@ -99,7 +105,9 @@ export const layoutRules: Record<string, Rule> = {
   literal: ({ make }, _, { value }, { outputs: [spec] }) => Value.constant(make, spec, value),
   iota: ({ make }, _, __, { outputs: [spec] }) => new Value(spec, [], 0, ([index]) => make.index(index)),
   broadcast: (fuser, [x], shape: Shape) =>
-    (sizeOf(shape) > x.size ? fuser.reuse(x) : x).view(shape, (indices) => broadcastIndices(indices, x.shape)),
+    (sizeOf(shape) > x.size ? fuser.reuse(x) : x).view(shape, (indices) =>
+      broadcastIndices(indices, x.shape),
+    ),
   transpose: (_, [x], axes: number[], { outputs: [spec] }) =>
     x.view(spec.shape, (indices) => x.shape.map((_, axis) => indices[axes.indexOf(axis)])),
   slice: ({ make }, [x], { axis, start, step }, { outputs: [spec] }) =>
