@@ -37,3 +37,13 @@ export function markShownBy(cells: readonly string[]): DecimalMark | undefined {
   const telling = cells.find((cell) => /[.,]/.test(cell) && fits(cell, ".") !== fits(cell, ","));
   if (telling !== undefined) return fits(telling, ".") ? "." : ",";
 }
+
+/** Four significant digits, or as many more as it takes to show a tenth of `spread`. */
+export function showNumber(value: number, spread = Infinity): string {
+  if (!Number.isFinite(value) || value === 0) return String(value);
+  const needed = spread > 0 ? Math.ceil(Math.log10(Math.abs(value) / spread)) + 2 : 0;
+  const digits = Math.min(Math.max(4, needed), 15);
+  const isWhole = Math.abs(value) >= 10 ** (digits - 1) && Math.abs(value) < 1e9;
+  if (isWhole) return value.toFixed(0);
+  return Math.abs(value) < 1e-4 ? value.toExponential(digits - 1) : value.toPrecision(digits);
+}

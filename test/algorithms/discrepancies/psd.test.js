@@ -1,0 +1,134 @@
+import test from "ava";
+import { grad, laplacian, psdTest, random, squaredPsd, tensor } from "steinflow";
+
+const float64 = { dtype: "float64" };
+const points = (rows) => tensor(rows, float64);
+const normal = (x) => x.square().sum().mul(-0.5);
+const banana = (x) => x.get(1).sub(x.get(0).square()).square().add(x.square().sum().add(1).log()).neg();
+const near = (t, actual, expected, tolerance = 1e-10) =>
+  t.true(
+    Math.abs(actual - expected) <= tolerance * Math.max(1, Math.abs(expected)),
+    `${actual} is not ${expected}`,
+  );
+const sum = (list) => list.reduce((a, b) => a + b, 0);
+const termsOf = async (x, target, options) =>
+  (await psdTest(x, target, { standardize: "none", replicates: 19, ...options })).terms;
+
+/** Every point whose coordinates are all among the values. */
+const grid = (values) => points(values.flatMap((a) => values.map((b) => [a, b])));
+/** Mean 0, variance 1, no skew, and a fourth moment of m. */
+const threePoint = (m) => [-Math.sqrt(m), ...new Array(2 * m - 2).fill(0), Math.sqrt(m)];
+
+test("the draws 0, 1, 2 of a standard normal, worked by hand", async (t) => {
+  const x = points([[0], [1], [2]]);
+  const [first, second] = await termsOf(x, normal);
+  near(t, first.mean, -1);
+  near(t, second.mean, -4 / 3);
+  near(t, await squaredPsd(x, normal).item(), 25 / 9);
+  near(t, await squaredPsd(x, normal, { statistic: "u" }).item(), -10 / 3);
+});
+
+test("order 2 is a distance between first and second moments, however many blocks the draws fill", async (t) => {
+  for (const [n, d] of [
+    [7, 3],
+    [5003, 20],
+  ]) {
+    const x = random.normal(random.key(1), [n, d], float64).add(0.1);
+    const [m, S] = [await x.mean(0).array(), await x.transpose().matmul(x).div(n).array()];
+    const powers = sum(m.map((mean, i) => mean ** 2 + 4 * (1 - S[i][i]) ** 2));
+    const products = sum(S.flatMap((row, i) => row.slice(i + 1).map((entry) => 4 * entry ** 2)));
+    near(t, await squaredPsd(x, normal).item(), powers + products);
+    near(t, await squaredPsd(x, normal, { interactions: false }).item(), powers);
+  }
+});
+
+test("a variance of 1.7 gives 1.4 at order 2, and nothing at order 1", async (t) => {
+  const x = grid([-1, 1]).mul(points([Math.sqrt(1.7), 1]));
+  near(t, await squaredPsd(x, normal).item(), 1.4 ** 2);
+  near(t, await squaredPsd(x, normal, { order: 1 }).item(), 0);
+});
+
+test("the moments of a Laplace distribution give 0 up to order 3, and 12√d at order 4", async (t) => {
+  near(t, await squaredPsd(grid(threePoint(6)), normal, { order: 3 }).item(), 0);
+  near(t, await squaredPsd(grid(threePoint(6)), normal, { order: 4 }).item(), 144 * 2);
+});
+
+test("with a normal's moments, n times the V-statistic exceeds the U-statistic's share by 2d² + 7d", async (t) => {
+  const x = grid(threePoint(3));
+  const [v, u] = [await squaredPsd(x, normal).item(), await squaredPsd(x, normal, { statistic: "u" }).item()];
+  near(t, v, 0);
+  near(t, 36 * v - 35 * u, 2 * 4 + 7 * 2);
+});
+
+test("the stationary variance of ULA gives 2ε√d / (4 − ε)", async (t) => {
+  const step = 0.5;
+  const x = grid([-1, 1]).mul(Math.sqrt(step / (1 - (1 - step / 2) ** 2)));
+  near(t, Math.sqrt(await squaredPsd(x, normal).item()), (2 * step * Math.SQRT2) / (4 - step));
+});
+
+test("one escaping point keeps the discrepancy near √(2d(d + 1))", async (t) => {
+  const rows = Array.from({ length: 4000 }, (_, k) => [k % 2 ? 1 : -1, k % 4 < 2 ? 1 : -1]);
+  const x = points([...rows, [Math.sqrt(4001), Math.sqrt(4001)]]);
+  near(t, await squaredPsd(x, normal).item(), 12, 1e-3);
+});
+
+test("each term is Δg + s·∇g as autodiff computes it, at 0 too", async (t) => {
+  const rows = [
+    [0, 0],
+    [0.5, -1.5],
+    [0, 2],
+  ];
+  const terms = await termsOf(points(rows), banana, { order: 4 });
+  t.is(new Set(terms.map(({ monomial }) => `${monomial}`)).size, 14);
+  for (const { monomial, mean } of terms) {
+    const g = (x) => monomial.map((i) => x.get(i)).reduce((a, b) => a.mul(b));
+    const applied = (x) => laplacian(g)(x).add(grad(banana)(x).dot(grad(g)(x)));
+    near(t, mean, sum(await Promise.all(rows.map((row) => applied(points(row)).item()))) / 3);
+  }
+});
+
+test("standardising removes the change of variables that it should", async (t) => {
+  const x = random.normal(random.key(2), [50, 2], float64);
+  for (const [standardize, [a, b, c]] of [
+    ["center", [1, 0, 1]],
+    ["scale", [1000, 0, 0.01]],
+    ["whiten", [1000, 3, 2]],
+  ]) {
+    const moved = x
+      .matmul(
+        points([
+          [a, b],
+          [0, c],
+        ]),
+      )
+      .add(7);
+    const inverse = points([
+      [1 / a, -b / (a * c)],
+      [0, 1 / c],
+    ]);
+    const target = (y) => banana(y.sub(7).matmul(inverse));
+    near(
+      t,
+      await squaredPsd(moved, target, { standardize }).item(),
+      await squaredPsd(x, banana, { standardize }).item(),
+      1e-7,
+    );
+  }
+});
+
+test("the discrepancy can be differentiated", async (t) => {
+  // For the draws ±s it is 4(1 − s²)², whose slope is −16s(1 − s²).
+  near(t, await grad((s) => squaredPsd(points([[-1], [1]]).mul(s), normal))(points(2)).item(), 96);
+});
+
+test("bad options are refused", (t) => {
+  const x = random.normal(random.key(0), [3, 100]);
+  t.throws(() => squaredPsd(x, normal, { order: 0 }), {
+    message: /squaredPsd: order must be a whole number/,
+  });
+  t.throws(() => squaredPsd(x, normal, { order: 4 }), {
+    code: "limit",
+    message: /set interactions to false/,
+  });
+  t.throws(() => squaredPsd(x, normal, { standardize: true }), { message: /standardize must be "none"/ });
+});
