@@ -1,4 +1,7 @@
 // `steinflow/node`: everything that touches files.
+// Its tensors need the back end that the main entry installs.
+import "./index.ts";
+
 export { type DataFile, type DataOptions, readData } from "./io/data.ts";
 export { type DrawsFile, readDraws, writeDraws } from "./io/draws.ts";
 export { type PlotOptions, savePlot } from "./io/figure.ts";
