@@ -1,0 +1,22 @@
+import test from "ava";
+import fc from "fast-check";
+import { mismatch } from "../support/assertions.js";
+import { computed, computedByReference } from "../support/reference.js";
+import { randomGraph } from "./random-graphs.js";
+
+const tolerances = { exact: 0, float32: 2e-4, float64: 1e-11 };
+
+for (const [kind, tolerance] of Object.entries(tolerances)) {
+  test(`random ${kind} graphs, compiled, equal the reference`, async (t) => {
+    const property = fc.asyncProperty(fc.noBias(fc.nat()), async (seed) => {
+      const build = () => randomGraph(seed, kind);
+      const [actual, expected] = [computed(build), computedByReference(build)];
+      for (const [k, x] of actual.entries()) {
+        const problem = await mismatch(x, expected[k], { relative: tolerance, absolute: tolerance });
+        if (problem) throw new Error(`output ${k}, ${x}: ${problem}`);
+      }
+    });
+    const numRuns = 40 * Number(process.env.STEINFLOW_RUNS ?? 2);
+    await t.notThrowsAsync(fc.assert(property, { seed: 1, numRuns, endOnFailure: true, includeErrorInReport: true }));
+  });
+}
