@@ -10,9 +10,13 @@ test("every first-order primitive has a case", (t) => {
   const covered = new Set();
   for (const { f, inputs } of cases) {
     const specs = inputs(3, 5, 2).map(({ shape, dtype = "float64" }) => ({ shape, dtype }));
-    for (const { primitive } of trace("test", specs, (xs) => [f(...xs)]).graph.equations) covered.add(primitive);
+    for (const { primitive } of trace("test", specs, (xs) => [f(...xs)]).graph.equations)
+      covered.add(primitive);
   }
   const all = Object.keys(primitives).filter((name) => name.endsWith("Primitive"));
   t.true(all.length > 50);
-  t.deepEqual(all.filter((name) => !covered.has(primitives[name])), []);
+  t.deepEqual(
+    all.filter((name) => !covered.has(primitives[name])),
+    [],
+  );
 });

@@ -17,6 +17,8 @@ for (const [kind, tolerance] of Object.entries(tolerances)) {
       }
     });
     const numRuns = 40 * Number(process.env.STEINFLOW_RUNS ?? 2);
-    await t.notThrowsAsync(fc.assert(property, { seed: 1, numRuns, endOnFailure: true, includeErrorInReport: true }));
+    await t.notThrowsAsync(
+      fc.assert(property, { seed: 1, numRuns, endOnFailure: true, includeErrorInReport: true }),
+    );
   });
 }

@@ -14,7 +14,8 @@ export async function mismatch(actual, expected, { relative = 1e-12, absolute = 
   }
   const [got, wanted] = [await numbersOf(actual), await numbersOf(expected)];
   if (got.length !== wanted.length) return `got ${got.length} elements, expected ${wanted.length}`;
-  const agrees = (a, b) => (Number.isFinite(b) ? Math.abs(a - b) <= absolute + relative * Math.abs(b) : Object.is(a, b));
+  const agrees = (a, b) =>
+    Number.isFinite(b) ? Math.abs(a - b) <= absolute + relative * Math.abs(b) : Object.is(a, b);
   const k = got.findIndex((value, i) => !agrees(value, wanted[i]));
   return k < 0 ? null : `element ${k} is ${got[k]}, expected ${wanted[k]}`;
 }

@@ -26,8 +26,14 @@ export function uniformStream(seed) {
 }
 
 export function draw(next, { shape, low = -2, high = 2, dtype }, floatType = "float64") {
-  const values = Float64Array.from({ length: shape.reduce((a, b) => a * b, 1) }, () => low + (high - low) * next());
-  return tensor(dtype && !dtype.startsWith("float") ? values.map(Math.floor) : values, { shape, dtype: dtype ?? floatType });
+  const values = Float64Array.from(
+    { length: shape.reduce((a, b) => a * b, 1) },
+    () => low + (high - low) * next(),
+  );
+  return tensor(dtype && !dtype.startsWith("float") ? values.map(Math.floor) : values, {
+    shape,
+    dtype: dtype ?? floatType,
+  });
 }
 
 /** The case as a function of its float arguments alone, with a point and a source of directions. */
@@ -43,7 +49,8 @@ function instantiate({ f, inputs }, sizes, seed, floatType = "float64") {
   };
 }
 
-const inner = (xs, ys) => xs.reduce((total, x, k) => total.add(x.mul(ys[k]).sum()), tensor(0, { dtype: "float64" }));
+const inner = (xs, ys) =>
+  xs.reduce((total, x, k) => total.add(x.mul(ys[k]).sum()), tensor(0, { dtype: "float64" }));
 
 async function requireAgreement(what, actual, expected, tolerance) {
   const problem = await mismatch(actual, expected, { relative: tolerance, absolute: tolerance });
@@ -53,6 +60,7 @@ async function requireAgreement(what, actual, expected, tolerance) {
 /** Each derivative, taken in either mode, is the central difference of the one before it. */
 async function derivativesMatchDifferences(example, sizes, seed) {
   const { point, g, like } = instantiate(example, sizes, seed);
+  if (point.length === 0) return;
   const weights = like(g(point));
   let lower = (xs) => inner([g(xs)], [weights]);
   for (let order = 1; order <= 3; order++) {
@@ -60,7 +68,12 @@ async function derivativesMatchDifferences(example, sizes, seed) {
     const isForward = (seed >> order) & 1;
     const higher = (xs) => (isForward ? jvp(h, [xs], [direction])[1] : inner(grad(h)(xs), direction));
     const at = (step) => h(point.map((x, k) => x.add(direction[k].mul(step))));
-    const [exact, estimate] = computedByReference(() => [higher(point), at(STEP).sub(at(-STEP)).div(2 * STEP)]);
+    const [exact, estimate] = computedByReference(() => [
+      higher(point),
+      at(STEP)
+        .sub(at(-STEP))
+        .div(2 * STEP),
+    ]);
     await requireAgreement(`order ${order}`, exact, estimate, 1e-6);
     lower = higher;
   }
@@ -85,7 +98,9 @@ async function vmapIsLoop({ f, inputs }, sizes, seed) {
   for (let mask = 1; mask < 2 ** specs.length; mask++) {
     const count = [3, 1, 2, 0][Math.abs(seed + mask) % 4];
     const axes = specs.map((_, k) => ((mask >> k) & 1 ? 0 : null));
-    const args = specs.map((spec, k) => draw(next, axes[k] === 0 ? { ...spec, shape: [count, ...spec.shape] } : spec));
+    const args = specs.map((spec, k) =>
+      draw(next, axes[k] === 0 ? { ...spec, shape: [count, ...spec.shape] } : spec),
+    );
     const example = (i) => args.map((x, k) => (axes[k] === 0 ? x.get(i) : x));
     const loop = () =>
       count === 0
@@ -106,7 +121,8 @@ async function compiledIsReference(example, sizes, seed) {
   };
   const [actual, expected] = [computed(build), computedByReference(build)];
   const tolerance = floatType === "float64" ? 1e-11 : (example.tolerance ?? 3e-5);
-  for (const [k, x] of actual.entries()) await requireAgreement(`${floatType} result ${k}`, x, expected[k], tolerance);
+  for (const [k, x] of actual.entries())
+    await requireAgreement(`${floatType} result ${k}`, x, expected[k], tolerance);
 }
 
 const laws = { derivativesMatchDifferences, transposeIsAdjoint, vmapIsLoop, compiledIsReference };
@@ -126,7 +142,9 @@ export function testLaws(cases) {
       ];
       const numRuns = examples.length + Number(process.env.STEINFLOW_RUNS ?? 2);
       for (const [name, law] of Object.entries(laws)) {
-        const property = fc.asyncProperty(fc.tuple(size, size, size), fc.noBias(fc.nat()), (sizes, seed) => law(example, sizes, seed));
+        const property = fc.asyncProperty(fc.tuple(size, size, size), fc.noBias(fc.nat()), (sizes, seed) =>
+          law(example, sizes, seed),
+        );
         const settings = { seed: index, numRuns, examples, endOnFailure: true, includeErrorInReport: true };
         await t.notThrowsAsync(fc.assert(property, settings), name);
       }
