@@ -13,10 +13,8 @@ test("every first-order primitive has a case", (t) => {
     for (const { primitive } of trace("test", specs, (xs) => [f(...xs)]).graph.equations)
       covered.add(primitive);
   }
-  const all = Object.keys(primitives).filter((name) => name.endsWith("Primitive"));
+  const all = Object.entries(primitives).filter(([name]) => name.endsWith("Primitive"));
+  const missing = all.filter(([, primitive]) => !covered.has(primitive));
   t.true(all.length > 50);
-  t.deepEqual(
-    all.filter((name) => !covered.has(primitives[name])),
-    [],
-  );
+  t.deepEqual(missing, []);
 });
