@@ -77,7 +77,9 @@ export async function train<Params>(
     const [value, gradient] = valueAndGrad(objective)(state.params);
     const [move, moments] = optimizer.update(gradient as Params, state.moments, state.params);
     const next = tree.map((x, dx) => x.add(dx), state.params, move) as Params;
-    const isUsable = everyFloat([value, gradient, next], (x) => x.isFinite());
+    const isUsable = everyFloat(optimizer.skipsNonFinite ? next : [value, gradient, next], (x) =>
+      x.isFinite(),
+    );
     return { state: { params: next, moments }, isUsable, record: value };
   };
   const onChunk = ({ state, done }: Position<TrainState<Params>>, { latest }: Recording) =>

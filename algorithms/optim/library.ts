@@ -2,4 +2,4 @@
 export { adagrad, adam, adamax, adamw, rmsprop, sgd } from "./first-order.ts";
 export { lbfgs } from "./lbfgs.ts";
 export { cosineDecay, exponentialDecay, warmup } from "./schedules.ts";
-export { averagedSgd, clip } from "./wrappers.ts";
+export { averagedSgd, clip, skipNonFinite } from "./wrappers.ts";

@@ -8,6 +8,8 @@ export interface Optimizer<State = unknown> {
   update<Params>(gradient: Params, state: State, params: Params): [Params, State];
   /** The answer at the end, where that is not the last iterate. */
   result?<Params>(state: State, params: Params): Params;
+  /** Whether it copes with NaN and ∞ in the gradient, so that `train` need not stop there. */
+  skipsNonFinite?: boolean;
 }
 
 export function requireOptimizer(operation: string, optimizer: unknown): Optimizer {

@@ -1,5 +1,6 @@
-import { requireCount, type Tensor, tree, zeros } from "../../core/index.ts";
+import { requireCount, type Tensor, tree, where, zeros } from "../../core/index.ts";
 import { requireOptions, requireSetting, type Setting, settingLike } from "../arguments.ts";
+import { everyFloat } from "../dynamics/stops.ts";
 import { sgd } from "./first-order.ts";
 import { type Optimizer, requireOptimizer } from "./optimizer.ts";
 import type { Rate } from "./schedules.ts";
@@ -19,6 +20,7 @@ export function clip(optimizer: Optimizer, maxNorm: Setting): Optimizer {
   return {
     init: (params) => optimizer.init(params),
     result: optimizer.result?.bind(optimizer),
+    skipsNonFinite: optimizer.skipsNonFinite,
     update<Params>(gradient: Params, state: unknown, params: Params) {
       const excess = globalNorm(gradient).div(maxNorm).maximum(1);
       return optimizer.update(
@@ -28,6 +30,28 @@ export function clip(optimizer: Optimizer, maxNorm: Setting): Optimizer {
       );
     },
   };
+}
+
+/** Where the gradient is NaN or ∞, leaves `optimizer` as it was and goes halfway back to the last good parameters. */
+export function skipNonFinite(optimizer: Optimizer): Optimizer {
+  requireOptimizer("optim.skipNonFinite", optimizer);
+  const guarded: Optimizer<{ inner: unknown; good: unknown }> = {
+    skipsNonFinite: true,
+    init: (params) => ({ inner: optimizer.init(params), good: params }),
+    update(gradient, state, params) {
+      const isGood = everyFloat(gradient, (g) => g.isFinite());
+      const [move, inner] = optimizer.update(gradient, state.inner, params);
+      const retreat = tree.map((x, good) => good.sub(x).mul(0.5), params, state.good);
+      const chosen = tree.map(
+        (a, b) => where(isGood, a, b),
+        [move, { inner, good: params }],
+        [retreat, state],
+      );
+      return chosen as [typeof params, typeof state];
+    },
+    result: ({ inner }, params) => optimizer.result?.(inner, params) ?? params,
+  };
+  return guarded;
 }
 
 interface AveragedState {

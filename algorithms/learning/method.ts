@@ -1,0 +1,36 @@
+import { type Shape, Tensor } from "../../core/index.ts";
+import type { Setting } from "../arguments.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { adam } from "../optim/first-order.ts";
+import type { Optimizer } from "../optim/optimizer.ts";
+import { cosineDecay } from "../optim/schedules.ts";
+import { clip } from "../optim/wrappers.ts";
+import type { Target } from "../targets/target.ts";
+
+/** One draw of the training problem. */
+export interface Problem {
+  target: Target;
+  particles: Tensor;
+  steps: number;
+}
+
+/** A family of dynamics that `learnSampler` can train, with its defaults. */
+export interface Method<Params> {
+  dynamics(params: Params, target: Target): Dynamics;
+  /** Starting parameters. `lossOf` gives the training loss of any at full depth. */
+  start(problem: Problem, lossOf: (params: Params) => Promise<number>): Params | Promise<Params>;
+  /** The form that the parameters should have, if these do not have it. */
+  objection(params: unknown, steps: number): string | undefined;
+  optimizer(params: Params, iterations: number): Optimizer;
+  /** The share of the iterations over which the depth grows. */
+  growth: number;
+}
+
+export const hasShape = (value: unknown, shape: Shape): boolean =>
+  value instanceof Tensor &&
+  value.shape.length === shape.length &&
+  shape.every((size, k) => value.shape[k] === size);
+
+/** Clipped, because gradients through many steps now and then explode. */
+export const annealedAdam = (iterations: number, rate: Setting = 0.05): Optimizer =>
+  clip(adam(cosineDecay(rate, { iterations: Math.max(iterations, 1) }), { beta2: 0.99 }), 1);

@@ -1,0 +1,154 @@
+import { pairwise } from "../../autodiff/index.ts";
+import {
+  arange,
+  describe,
+  eye,
+  linalg,
+  SteinflowError,
+  type Tensor,
+  tensor,
+  where,
+  zeros,
+  zerosLike,
+} from "../../core/index.ts";
+import { settingLike } from "../arguments.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { medianBandwidth, rbf } from "../kernels/radial.ts";
+import { type Scored, steinFeature } from "../kernels/stein.ts";
+import { scoresFor, type Target } from "../targets/target.ts";
+import { annealedAdam, hasShape, type Method } from "./method.ts";
+
+// Saved samplers hold these parameters: a change in their meaning needs a new method name.
+export interface PreconditionedParams {
+  /** [5]: log step size, logit momentum, log bandwidth factor, log reach, logit share of the linear kernel. */
+  shared: Tensor;
+  /** [steps, 5]: what each step adds to `shared`. A step that joins late starts from what the others learned. */
+  offsets: Tensor;
+  /** [d]: the preconditioner's diagonal, as the log of a factor on each coordinate's step. */
+  logGains: Tensor;
+  /** [d, d]: below its diagonal, how the preconditioner shears the coordinates. Null in high dimensions. */
+  shear: Tensor | null;
+}
+
+const SETTINGS = 5;
+/** Beyond this, d² entries cost more than the score and are too many to learn. */
+const MAX_SHEAR_DIMENSION = 128;
+/** Adam moves all entries at one pace, and the many entries of the shear add up. */
+const SHEAR_SCALE = 0.3;
+
+/** The root of a variance, or 1 where there is no spread to measure. */
+const rootOrOne = (variance: Tensor): Tensor =>
+  where(variance.gt(0), variance, settingLike(1, variance)).sqrt();
+
+/** Each coordinate's standard deviation over the rows. */
+export const spreadOf = (rows: Tensor): Tensor => rootOrOne(rows.variance(0));
+
+/**
+ * The Stein direction of standardised particles. The rbf part is divided by the kernel's mass at each particle,
+ * so that strays move as fast as the bulk. The linear kernel 1 + x·y matches mean and covariance (Liu & Wang,
+ * "Stein Variational Gradient Descent as Moment Matching").
+ */
+function mixedDirection(
+  points: Tensor,
+  scores: Tensor,
+  bandwidthFactor: Tensor,
+  linearShare: Tensor,
+): Tensor {
+  const kernel = rbf({ bandwidth: medianBandwidth(points).mul(bandwidthFactor) }).fit(points);
+  const pull = (x: Tensor, y: Scored) => ({
+    force: steinFeature(kernel, x, y),
+    mass: kernel.evaluate(y.point, x),
+  });
+  const { force, mass } = pairwise(pull, points, { point: points, score: scores });
+  const local = force.div(mass.expandDims(1));
+  const stretch = points.transpose().matmul(scores).div(points.shape[0]);
+  const linear = scores.mean(0).add(points.matmul(stretch)).add(points);
+  return local.add(linear.sub(local).mul(linearShare));
+}
+
+/** The change of coordinates x = L z, with L unit lower triangular, as it acts on rows. */
+function coordinates(shear: Tensor | null, like: Tensor) {
+  const same = (rows: Tensor) => rows;
+  if (!shear) return { pointsIn: same, scoresIn: same, movesOut: same };
+  const [d] = shear.shape;
+  const isBelow = arange(d).expandDims(1).gt(arange(d));
+  const factor = where(isBelow, shear.astype(like.dtype).mul(SHEAR_SCALE), eye(d, { dtype: like.dtype }));
+  return {
+    pointsIn: (rows: Tensor) => linalg.solveTriangular(factor, rows.transpose(), { lower: true }).transpose(),
+    scoresIn: (rows: Tensor) => rows.matmul(factor),
+    movesOut: (rows: Tensor) => rows.matmul(factor.transpose()),
+  };
+}
+
+interface State {
+  particles: Tensor;
+  velocity: Tensor;
+  /** The radius of the starting cloud: the unit of the reach. */
+  radius: Tensor;
+  step: Tensor;
+}
+
+/** SVGD with momentum, in learned coordinates, with steps that are measured against the target's curvature. */
+function dynamics(
+  { shared, offsets, logGains, shear }: PreconditionedParams,
+  target: Target,
+): Dynamics<State> {
+  return {
+    target,
+    init(particles) {
+      if (particles.shape[1] !== logGains.shape[0]) {
+        const message = `it was learned in ${logGains.shape[0]} dimension(s), but got the particles ${describe(particles)}. Learn another for this dimension.`;
+        throw new SteinflowError("shape", "sampler", message);
+      }
+      const radius = rootOrOne(particles.variance(0).sum());
+      return { particles, velocity: zerosLike(particles), radius, step: zeros([], { dtype: "int32" }) };
+    },
+    step({ particles, velocity, radius, step }, key) {
+      const settings = shared.add(offsets.take(step.mod(offsets.shape[0]))).astype(particles.dtype);
+      const [logStepSize, logitMomentum, logBandwidth, logReach, logitLinear] = settings;
+      const { pointsIn, scoresIn, movesOut } = coordinates(shear, particles);
+      const centred = pointsIn(particles.sub(particles.mean(0)));
+      const spread = spreadOf(centred);
+      const scores = scoresIn(scoresFor("sampler", particles, target, key)).mul(spread);
+      const direction = mixedDirection(
+        centred.div(spread),
+        scores,
+        logBandwidth.exp(),
+        logitLinear.sigmoid(),
+      );
+      // How much the score varies across the cloud is a secant estimate of the curvature.
+      const stepSizes = logGains.astype(particles.dtype).add(logStepSize).exp().div(spreadOf(scores));
+      const push = movesOut(direction.mul(stepSizes).mul(spread));
+      // No push is longer than the reach, so that one wild score cannot throw a particle out.
+      const excess = push.div(logReach.exp().mul(radius)).square().sum(1, { keepDims: true });
+      const next = velocity.mul(logitMomentum.sigmoid()).add(push.mul(excess.add(1).rsqrt()));
+      return { particles: particles.add(next), velocity: next, radius, step: step.add(1) };
+    },
+  };
+}
+
+/** The default method of `learnSampler`. */
+export const preconditioned: Method<PreconditionedParams> = {
+  dynamics,
+  start({ particles: { shape, dtype }, steps }) {
+    const d = shape[1];
+    // Dividing a Hessian's rows by their lengths leaves no eigenvalue above √d, so this step is stable.
+    const stepSize = 0.7 / Math.sqrt(d);
+    return {
+      shared: tensor([Math.log(stepSize), 0, 0, Math.log(0.5), -1], { dtype }),
+      offsets: zeros([steps, SETTINGS], { dtype }),
+      logGains: zeros([d], { dtype }),
+      shear: d <= MAX_SHEAR_DIMENSION ? zeros([d, d], { dtype }) : null,
+    };
+  },
+  objection(params, steps) {
+    const { shared, offsets, logGains, shear } = Object(params);
+    const d = logGains?.shape?.[0];
+    const fits =
+      hasShape(shared, [SETTINGS]) && hasShape(offsets, [steps, SETTINGS]) && hasShape(logGains, [d]);
+    if (fits && (shear === null || hasShape(shear, [d, d]))) return undefined;
+    return `{ shared: [${SETTINGS}], offsets: [${steps}, ${SETTINGS}], logGains: [d], shear: [d, d] or null }`;
+  },
+  optimizer: (_, iterations) => annealedAdam(iterations),
+  growth: 0.2,
+};
