@@ -1,9 +1,8 @@
-import { pairwise } from "../../autodiff/index.ts";
+import { linalg, pairwise } from "../../autodiff/index.ts";
 import {
   arange,
   describe,
   eye,
-  linalg,
   SteinflowError,
   type Tensor,
   tensor,
