@@ -1,7 +1,20 @@
 // Checks learnSampler's defaults on regression tables: steps against tuned SVGD, and moments against Metropolis.
 // Usage: STEINFLOW_DATA=folder node bench/learned-samplers.js [table ...]
 // The folder holds tables/<name>.csv: numeric columns under a header, the response last.
-import { concat, learnSampler, linalg, hessian, ones, optim, random, run, squaredKsd, vmap, where, zeros } from "steinflow";
+import {
+  concat,
+  hessian,
+  learnSampler,
+  linalg,
+  ones,
+  optim,
+  random,
+  run,
+  squaredKsd,
+  vmap,
+  where,
+  zeros,
+} from "steinflow";
 import { readTable } from "steinflow/node";
 import { baselines, tune } from "../examples/support/baselines.js";
 
@@ -39,7 +52,10 @@ async function referenceMoments({ dimension, logDensity }) {
   const energy = (w) => logDensity(w).neg();
   const { params: mode } = await optim.lbfgs(energy, zeros([dimension], { dtype: "float64" }));
   const upper = linalg.cholesky(hessian(energy)(mode)).transpose();
-  const noise = (key) => linalg.solveTriangular(upper, random.normal(key, [dimension, 128], { dtype: "float64" }), { lower: false }).transpose();
+  const noise = (key) =>
+    linalg
+      .solveTriangular(upper, random.normal(key, [dimension, 128], { dtype: "float64" }), { lower: false })
+      .transpose();
   const metropolis = {
     init: (particles) => ({ particles, energies: vmap(energy)(particles) }),
     step({ particles, energies }, key) {
@@ -47,19 +63,30 @@ async function referenceMoments({ dimension, logDensity }) {
       const proposed = particles.add(noise(forMove).mul(2.38 / Math.sqrt(dimension)));
       const next = vmap(energy)(proposed);
       const accept = random.uniform(forChoice, [128]).log().lt(energies.sub(next));
-      return { particles: where(accept.expandDims(1), proposed, particles), energies: where(accept, next, energies) };
+      return {
+        particles: where(accept.expandDims(1), proposed, particles),
+        energies: where(accept, next, energies),
+      };
     },
   };
   const steps = 40 * dimension;
-  const { info } = await run(metropolis, mode.add(noise(random.key(2))), { steps, record: ({ particles }) => particles });
+  const { info } = await run(metropolis, mode.add(noise(random.key(2))), {
+    steps,
+    record: ({ particles }) => particles,
+  });
   const draws = info.slice(steps / 2, steps).reshape([-1, dimension]);
   return { mean: draws.mean(0), sd: draws.variance(0).sqrt() };
 }
 
 const folder = process.env.STEINFLOW_DATA;
 if (!folder) console.log("Skipped: set STEINFLOW_DATA to the folder that holds tables/.");
-else console.log("| table | d | KSD² | constant step | Adam | worst mean error, in sd | sd ratio | warnings |");
-for (const name of folder ? (process.argv.length > 2 ? process.argv.slice(2) : [...logistic, ...linear]) : []) {
+else
+  console.log("| table | d | KSD² | constant step | Adam | worst mean error, in sd | sd ratio | warnings |");
+for (const name of folder
+  ? process.argv.length > 2
+    ? process.argv.slice(2)
+    : [...logistic, ...linear]
+  : []) {
   const target = await posterior(folder, name, "float32");
   const initial = (key) => random.normal(key, [PARTICLES, target.dimension]);
   const sampler = await learnSampler(target, { initial, steps: STEPS });

@@ -14,7 +14,9 @@ const file = createRequire(import.meta.url).resolve("@observablehq/sample-datase
 const measurements = ["culmen_length_mm", "culmen_depth_mm", "flipper_length_mm", "body_mass_g"];
 const { table, dropped } = (await readTable(file)).dropIncomplete([...measurements, "sex"]);
 console.log(`Palmer penguins: ${table.rowCount} rows, with ${dropped} incomplete rows left out.`);
-console.log("Data by Kristen Gorman and the Palmer Station Antarctica LTER (Gorman, Williams & Fraser 2014).\n");
+console.log(
+  "Data by Kristen Gorman and the Palmer Station Antarctica LTER (Gorman, Williams & Fraser 2014).\n",
+);
 
 // The model: P(male) = sigmoid(x·w) on standardised measurements, with w ~ N(0, 2.5² I).
 const raw = table.tensor(measurements).astype("float32");
@@ -39,13 +41,23 @@ for (const { message } of sampler.warnings) console.warn(`Warning: ${message}`);
 // The posterior, from particles that training never saw.
 const start = initial(random.key(1));
 const particles = sampler.apply(start);
-const columns = [particles.mean(0), particles.variance(0).sqrt(), ...particles.quantile([0.05, 0.5, 0.95], 0)];
+const columns = [
+  particles.mean(0),
+  particles.variance(0).sqrt(),
+  ...particles.quantile([0.05, 0.5, 0.95], 0),
+];
 const summary = await Promise.all(columns.map((column) => column.array()));
-const printRow = (name, cells) => console.log(name.padEnd(18) + cells.map((cell) => cell.padStart(8)).join(""));
-console.log(`\nLog-odds of being male, for each standard deviation of a measurement (${PARTICLES} particles):`);
+const printRow = (name, cells) =>
+  console.log(name.padEnd(18) + cells.map((cell) => cell.padStart(8)).join(""));
+console.log(
+  `\nLog-odds of being male, for each standard deviation of a measurement (${PARTICLES} particles):`,
+);
 printRow("", ["mean", "sd", "5%", "50%", "95%"]);
 for (const [k, name] of ["intercept", ...measurements].entries()) {
-  printRow(name, summary.map((column) => column[k].toFixed(2)));
+  printRow(
+    name,
+    summary.map((column) => column[k].toFixed(2)),
+  );
 }
 
 // The race, from the same particles.
@@ -56,14 +68,24 @@ console.log(`\nSteps to reach KSD² = ${goal.toPrecision(3)} from fresh particle
 console.log(`  learned sampler: ${STEPS}`);
 for (const baseline of baselines) {
   const best = await tune(baseline, { target, start, goal, maxSteps: MAX_STEPS });
-  const steps = best.steps <= MAX_STEPS ? best.steps : `more than ${MAX_STEPS} (lowest KSD² ${best.lowest.toPrecision(3)})`;
+  const steps =
+    best.steps <= MAX_STEPS
+      ? best.steps
+      : `more than ${MAX_STEPS} (lowest KSD² ${best.lowest.toPrecision(3)})`;
   const [least, most] = [baseline.rates[0], baseline.rates.at(-1)].map(Math.log2);
-  console.log(`  ${baseline.name}: ${steps}, with rate 2^${Math.log2(best.rate)} and ${best.factor} × the median bandwidth`);
-  console.log(`    (the best of the rates 2^${least}, 2^${least + 1}, …, 2^${most} and the factors ${bandwidthFactors.join(", ")})`);
+  console.log(
+    `  ${baseline.name}: ${steps}, with rate 2^${Math.log2(best.rate)} and ${best.factor} × the median bandwidth`,
+  );
+  console.log(
+    `    (the best of the rates 2^${least}, 2^${least + 1}, …, 2^${most} and the factors ${bandwidthFactors.join(", ")})`,
+  );
   series.push({ name: baseline.name, y: best.curve });
 }
 
 const fromStepOne = series.map(({ name, y }) => ({ name, x: [...y.keys()].slice(1), y: y.slice(1) }));
 const axes = { xLabel: "steps", yLabel: "KSD²", logX: true, logY: true, reference: { y: goal } };
-await savePlot(plotPath, await plots.lines(fromStepOne, { title: "Palmer penguins: learned and tuned SVGD", ...axes }));
+await savePlot(
+  plotPath,
+  await plots.lines(fromStepOne, { title: "Palmer penguins: learned and tuned SVGD", ...axes }),
+);
 console.log(`\nWrote ${plotPath}`);

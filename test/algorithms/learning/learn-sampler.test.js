@@ -1,0 +1,123 @@
+import { readFileSync } from "node:fs";
+import test from "ava";
+import { learnSampler, loadSampler, random, svgd, tensor } from "steinflow";
+import { double, near, standardNormal } from "../stein-support.js";
+
+const initial = (key) => random.normal(key, [32, 2]);
+const fresh = initial(random.key(99));
+
+/** A normal with this mean, standard deviations `scale` and 3·`scale`, and correlation 0.8. */
+function skewed(mean, scale) {
+  const precision = tensor([
+    [9, -2.4],
+    [-2.4, 1],
+  ]).div(3.24 * scale ** 2);
+  return { score: (x) => precision.matmul(x.sub(tensor(mean))).neg() };
+}
+
+for (const [mean, scale] of [
+  [[1, -2], 0.01],
+  [[3, 0], 1],
+  [[-20, 10], 10],
+]) {
+  test(`the defaults learn a correlated normal of scale ${scale} from its score alone`, async (t) => {
+    const sampler = await learnSampler(skewed(mean, scale), { initial, steps: 12 });
+    const standard = sampler
+      .apply(fresh)
+      .sub(tensor(mean))
+      .div(tensor([scale, 3 * scale]));
+    await near(t, standard.mean(0), [0, 0], 0.1);
+    await near(t, standard.variance(0).sqrt(), [1, 1], 0.1);
+    await near(t, standard.prod(1).mean(), 0.8, 0.2);
+    t.deepEqual(sampler.warnings, []);
+    t.is(sampler.history.length, 400);
+  });
+}
+
+test("a sampler that misses its target says so", async (t) => {
+  const { warnings } = await learnSampler(skewed([1e3, 0], 1), { initial, steps: 12, iterations: 2 });
+  t.like(warnings, [{ code: "poor-fit" }]);
+});
+
+test("a sampler for a family serves a member that it never saw", async (t) => {
+  const around = (mean) => (x) => standardNormal(x.sub(mean).div(0.5));
+  const family = (key) => around(random.normal(key, [2]).mul(2));
+  const sampler = await learnSampler({ family }, { initial, steps: 10, iterations: 150, batchSize: 2 });
+  const particles = sampler.apply(fresh, around(tensor([2, -1])));
+  await near(t, particles.mean(0), [2, -1], 0.05);
+  await near(t, particles.variance(0).sqrt(), [0.5, 0.5], 0.1);
+  t.throws(() => sampler.apply(fresh), { message: /^sampler.apply: .*Pass the target/ });
+});
+
+const shift = ({ by }) => ({
+  init: (particles) => ({ particles }),
+  step: ({ particles }) => ({ particles: particles.add(by) }),
+});
+const shifting = { initial: () => double([[0], [0]]), steps: 4, dynamics: shift, params: { by: double(0) } };
+
+test("any dynamics can be learned, saved and loaded", async (t) => {
+  const sampler = await learnSampler((x) => standardNormal(x.sub(2)), shifting);
+  await near(t, sampler.params.by, 0.5, 0.01);
+  const text = JSON.stringify(await sampler.save());
+  t.throws(() => loadSampler(text), { message: /needs the option dynamics/ });
+  await near(t, loadSampler(text, { dynamics: shift, target: standardNormal }).apply(double([[1]])), 3, 0.01);
+});
+
+test("learning steps back from a NaN loss, and warns", async (t) => {
+  const loss = (x) => x.mean().neg().add(1).sqrt();
+  const { params, warnings } = await learnSampler(standardNormal, { ...shifting, loss, growth: 0 });
+  await near(t, params.by, 0.25, 0.01);
+  t.true(warnings.some(({ code }) => code === "non-finite-loss"));
+});
+
+test("the same seed gives the same sampler, and an abort keeps the work so far", async (t) => {
+  const options = { initial, steps: 12, seed: 4 };
+  const target = skewed([0, 0], 1);
+  const controller = new AbortController();
+  const onProgress = ({ iteration }) => iteration > 1 && controller.abort();
+  const { result } = await t.throwsAsync(
+    learnSampler(target, { ...options, signal: controller.signal, onProgress }),
+    { name: "AbortError" },
+  );
+  const whole = await learnSampler(target, options);
+  t.deepEqual(result.history, whole.history.slice(0, result.history.length));
+  t.deepEqual(result.apply(fresh).shape, [32, 2]);
+  const loaded = loadSampler(JSON.stringify(await whole.save()), { target });
+  t.deepEqual(await loaded.apply(fresh).array(), await whole.apply(fresh).array());
+});
+
+const fixture = (name) => readFileSync(new URL(`fixtures/${name}.json`, import.meta.url), "utf8");
+
+test("files of format version 1 keep their meaning and their form", async (t) => {
+  const dusvgd = loadSampler(fixture("dusvgd-v1"), { target: standardNormal });
+  await near(t, dusvgd.apply(double([[8]])), 8 * 0.5 * 0.75);
+  const preconditioned = loadSampler(fixture("preconditioned-v1"), { target: standardNormal });
+  // Expected values: scripts/preconditioned-steps.py, which follows the manual's equations in NumPy.
+  const { start, end } = JSON.parse(fixture("preconditioned-v1-steps"));
+  await near(t, preconditioned.apply(double(start)), end);
+  t.deepEqual(await preconditioned.save(), JSON.parse(fixture("preconditioned-v1")));
+  t.throws(() => preconditioned.apply(double([[1]])), { message: /learned in 2 dimension/ });
+  t.throws(() => loadSampler(fixture("dusvgd-v1").replace('"steps": 2', '"steps": 3')), {
+    message: /damaged.*shape \[3\]/,
+  });
+  t.throws(() => loadSampler(fixture("dusvgd-v1").replace("dusvgd", "newer")), {
+    message: /no method "newer"/,
+  });
+});
+
+test("bad input is named, with what arrived and what to try", async (t) => {
+  const refuses = (target, options, message) =>
+    t.throwsAsync(learnSampler(target, { initial, steps: 3, ...options }), { message });
+  await refuses(
+    standardNormal,
+    { initial: fresh },
+    /^learnSampler: initial must be a function .*float32\[32, 2\]/,
+  );
+  await refuses(standardNormal, { steps: 0 }, /steps must be a whole number of at least 1/);
+  await refuses(standardNormal, { params: { rate: 1 } }, /params of the method "preconditioned" must be/);
+  await refuses(standardNormal, { dynamics: (_, target) => svgd(target) }, /no params/);
+  await refuses(standardNormal, { loss: (x) => x }, /the loss must return a scalar/);
+  await refuses((x) => x, {}, /the log density must return a scalar/);
+  await refuses((x) => x.sqrt().sum(), {}, /at step 1 the score of particle \d+ is NaN/);
+  await refuses({ externalScores: (points) => points }, {}, /externalScores/);
+});
