@@ -60,7 +60,7 @@ export function scoreOf(operation: string, target: Target, key?: Tensor): (x: Te
   };
   if (parts.stochasticScore && key) return checked((x) => parts.stochasticScore?.(x, key));
   if (parts.score) return checked((x) => parts.score?.(x));
-  if (parts.logDensity) return grad(logDensityOf(operation, parts));
+  if (parts.logDensity) return grad<[Tensor]>(logDensityOf(operation, parts));
   const message = parts.stochasticScore
     ? "the target has only a stochasticScore, which needs a random key. Pass { key: random.key(seed) }."
     : "the target has only externalScores, which cannot be traced or differentiated. Write its log density with tensors.";
