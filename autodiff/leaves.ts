@@ -2,7 +2,7 @@
 import { describe, SteinflowError } from "../core/errors.ts";
 import type { Extraction, Graph } from "../core/graph.ts";
 import type { Tangent } from "../core/primitive.ts";
-import { literal } from "../core/primitives/index.ts";
+import { constant } from "../core/primitives/index.ts";
 import type { Spec } from "../core/shape.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { trace } from "../core/trace.ts";
@@ -13,7 +13,7 @@ export type Arguments<Args extends unknown[]> = {
   [K in keyof Args]: Args[K] | (Args[K] extends Tensor ? number : never);
 };
 
-export const zerosOf = ({ shape, dtype }: Spec): Tensor => literal(0, dtype).broadcastTo(shape);
+export const zerosOf = (spec: Spec): Tensor => constant(spec, 0);
 
 export const isPresent = (x: Tangent): x is Tensor => x !== null;
 

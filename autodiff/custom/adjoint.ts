@@ -1,6 +1,6 @@
 import { applyAll } from "../../core/apply.ts";
 import { type Graph, replay } from "../../core/graph.ts";
-import type { Primitive, Tangent } from "../../core/primitive.ts";
+import type { Primitive } from "../../core/primitive.ts";
 import { repeated, type Spec } from "../../core/shape.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { trace } from "../../core/trace.ts";
