@@ -52,7 +52,7 @@ export function steinKernel(kernel: FittedKernel, x: Scored, y: Scored): Tensor 
   // With k = f(‖r‖²) and r = x − y:  u = f s·s′ + 2f′ (r·(s′ − s) − d) − 4f″ ‖r‖².
   const r = x.point.sub(y.point);
   const squaredDistance = r.square().sum();
-  const [slope, curvature] = valueAndGrad<[Tensor], Tensor>(grad(kernel.profile))(squaredDistance);
+  const [slope, curvature] = valueAndGrad<[Tensor], Tensor>(grad<[Tensor]>(kernel.profile))(squaredDistance);
   const alignment = x.score.mul(y.score).sum();
   const stretch = r.mul(y.score.sub(x.score)).sum().sub(r.shape[0]);
   return kernel
