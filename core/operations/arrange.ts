@@ -88,12 +88,16 @@ export function pad(x: Tensor, widths: PadWidths, value: Operand): Tensor {
     throw new SteinflowError("shape", "pad", message);
   }
   const [inner, fill] = value === 0 ? [x] : promote("pad", [x, value]);
+  if (fill && fill.shape.length > 0) {
+    const message = `the value must be a scalar, but got ${describe(value)}. Use concat to add whole rows.`;
+    throw new SteinflowError("shape", "pad", message);
+  }
   return pairs.reduce((y: Tensor, pair: readonly number[], axis: number) => {
     const [before, after] = pair.map((width) => requireCount("pad", "a width", width));
     const length = before + y.shape[axis] + after;
     requireWithinLimits("pad", y.shape.with(axis, length));
     if (!fill) return place([y], axis, length, [before]);
-    const border = (width: number): Tensor => broadcastTo(fill, y.shape.with(axis, width), "pad");
+    const border = (width: number): Tensor => views.broadcast(fill, y.shape.with(axis, width));
     return concat([border(before), y, border(after)], axis);
   }, inner);
 }

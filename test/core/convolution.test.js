@@ -1,7 +1,7 @@
 import test from "ava";
 import { arange, averagePool2d, conv2d, maxPool2d, tensor } from "steinflow";
 import { assertClose, assertEqual } from "../support/assertions.js";
-import { draw, uniformStream } from "../support/laws.js";
+import { draw, uniformStream } from "../support/draws.js";
 
 /** The definition, for one image: pixels outside it are 0. */
 function convolveByLoops(image, filters, [rows, columns], { stride, dilation, before }) {

@@ -1,6 +1,6 @@
 // Builds a random computation from a seed. Each step adds one tensor to a pool that later steps draw on.
 import { concat, cond, grad, pairwise, scan, stack, vmap, where } from "steinflow";
-import { draw, uniformStream } from "../support/laws.js";
+import { draw, uniformStream } from "../support/draws.js";
 
 const LENGTHS = [0, 1, 1, 2, 2, 3, 3, 4, 5, 7, 8, 9, 13, 16, 17, 31, 33, 67, 130, 257];
 const MAX_SIZE = 3000;

@@ -2,6 +2,7 @@ import test from "ava";
 import fc from "fast-check";
 import { grad, jvp, stack, tensor, vjp, vmap } from "steinflow";
 import { mismatch } from "./assertions.js";
+import { draw, uniformStream } from "./draws.js";
 import { computed, computedByReference } from "./reference.js";
 
 /*
@@ -13,28 +14,6 @@ import { computed, computedByReference } from "./reference.js";
  */
 const SIZES = [0, 1, 2, 3, 5, 7];
 const STEP = 1e-6;
-
-/** Uniform numbers from a seed, independent of the library's generator (Lehmer's MINSTD). */
-export function uniformStream(seed) {
-  let state = (Math.abs(seed) % 2147483646) + 1;
-  const next = () => {
-    state = (state * 48271) % 2147483647;
-    return state / 2147483647;
-  };
-  for (let k = 0; k < 3; k++) next();
-  return next;
-}
-
-export function draw(next, { shape, low = -2, high = 2, dtype }, floatType = "float64") {
-  const values = Float64Array.from(
-    { length: shape.reduce((a, b) => a * b, 1) },
-    () => low + (high - low) * next(),
-  );
-  return tensor(dtype && !dtype.startsWith("float") ? values.map(Math.floor) : values, {
-    shape,
-    dtype: dtype ?? floatType,
-  });
-}
 
 /** The case as a function of its float arguments alone, with a point and a source of directions. */
 function instantiate({ f, inputs }, sizes, seed, floatType = "float64") {
