@@ -112,12 +112,12 @@ export class Tensor {
     return promoted(primitives.minimumPrimitive, "int32", this, y);
   }
 
-  /** x − y⌊x / y⌋, which has the sign of y. */
+  /** x − y⌊x / y⌋, which has the sign of y. For floats its error is a rounding error of x. */
   mod(y: Operand): Tensor {
     return elementwise.mod(this, y);
   }
 
-  /** xʸ, always as floats. */
+  /** xʸ, always as floats, with the special cases of `**`. */
   pow(y: Operand): Tensor {
     return elementwise.pow(this, y);
   }

@@ -3,7 +3,7 @@ import { tensor } from "../creation.ts";
 import { isFloat } from "../dtype.ts";
 import { describe, requireCount, SteinflowError } from "../errors.ts";
 import type { Primitive } from "../primitive.ts";
-import { mul, reciprocal, scale, sub } from "../primitives/arithmetic.ts";
+import { add, mul, reciprocal, scale, sub } from "../primitives/arithmetic.ts";
 import { constant, literal } from "../primitives/constants.ts";
 import { convert, eq, lt, select, xorPrimitive } from "../primitives/logic.ts";
 import { polygammaPrimitive, powPrimitive } from "../primitives/transcendental.ts";
@@ -46,7 +46,12 @@ function wholePower(x: Tensor, exponent: number): Tensor {
 export function mod(x: Tensor, divisor: Operand): Tensor {
   const [a, b] = promote("mod", [x, divisor], "int32");
   broadcastShapes("mod", [a, b]);
-  return sub(a, scale(a.floorDivide(b), b));
+  const rest = sub(a, scale(a.floorDivide(b), b));
+  if (!isFloat(a.dtype)) return rest;
+  // A quotient that was rounded up to a whole number leaves a rest of the wrong sign.
+  const zero = literal(0, a.dtype);
+  const signed = select(lt(mul(rest.sign(), b), zero), add(rest, b), rest);
+  return select(eq(b, zero), literal(NaN, a.dtype), signed);
 }
 
 export function relu(x: Tensor): Tensor {

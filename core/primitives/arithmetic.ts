@@ -1,5 +1,5 @@
 import { apply } from "../apply.ts";
-import { type DType, isFloat } from "../dtype.ts";
+import { type DType, isFloat, roundTo } from "../dtype.ts";
 import type { Primitive, Tangent } from "../primitive.ts";
 import type { Tensor } from "../tensor.ts";
 import { literal, literalValue } from "./constants.ts";
@@ -112,7 +112,7 @@ export const floorDividePrimitive: Primitive<null> = elementwise({
   name: "floorDivide",
   value([a, b], dtype) {
     if (dtype === "float32") return Math.floor(Math.fround(a / b));
-    return b === 0 && !isFloat(dtype) ? 0 : Math.floor(a / b);
+    return b === 0 && !isFloat(dtype) ? 0 : roundTo(dtype, Math.floor(a / b));
   },
 });
 

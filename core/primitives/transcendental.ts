@@ -44,8 +44,7 @@ export const softplusPrimitive = smooth(
 
 export const powPrimitive: Primitive<null> = elementwise({
   name: "pow",
-  // IEEE 754 gives 1 in these cases, where JavaScript gives NaN.
-  value: ([a, b]) => (a === 1 || (a === -1 && Math.abs(b) === Infinity) ? 1 : a ** b),
+  value: ([a, b]) => a ** b,
   jvp: ([a, b], [da, db], _, y) =>
     addTangents(
       da && scale(da, scale(b, apply(powPrimitive, [a, plus(-1, b)], null))),

@@ -77,3 +77,9 @@ test("dtypes promote so that nothing is truncated", async (t) => {
     await assertEqual(t, x, values, `row ${k}`);
   }
 });
+
+test("mod has the sign of the divisor, even where the quotient rounds up", async (t) => {
+  const rests = await linspace(0, 100, 1001, { dtype: "float64" }).mod(0.1).data();
+  t.true(rests.every((rest) => rest >= 0 && rest <= 0.1));
+  await assertEqual(t, tensor([5.5, -5.5, 5, 5]).mod(tensor([-2, 2, 0, Infinity])), [-0.5, 0.5, NaN, 5]);
+});

@@ -1,5 +1,5 @@
 // Builds a random computation from a seed. Each step adds one tensor to a pool that later steps draw on.
-import { concat, cond, grad, pairwise, scan, stack, vmap, where } from "steinflow";
+import { concat, cond, grad, jit, pairwise, scan, stack, vmap, where } from "steinflow";
 import { draw, uniformStream } from "../support/draws.js";
 
 const LENGTHS = [0, 1, 1, 2, 2, 3, 3, 4, 5, 7, 8, 9, 13, 16, 17, 31, 33, 67, 130, 257];
@@ -89,16 +89,17 @@ export function randomGraph(seed, kind) {
         x,
       ),
   ];
-  const withAxis = [
+  const arranging = [
     (x, axis) => x.slice(below(x.shape[axis] + 1) >> 1, x.shape[axis] - below(2), axis),
     (x, axis) => concat([x, fresh(x.shape.with(axis, below(6))), x.flip(axis)].slice(below(2)), axis),
     (x, axis) => x.pad(x.shape.map((_, k) => (k === axis ? [below(3), below(6)] : [0, 0]))),
     (x, axis) => tame(x.cumsum(axis, { reverse: next() < 0.5 })),
-    (x, axis) => (isExact && next() < 0.5 ? tame(x.argsort(axis)) : x.sort(axis)),
     (x, axis) =>
       x.size === 0 ? x : x.take(indices(lengthBeside(x.size / x.shape[axis]), x.shape[axis]), axis),
     (x) => (x.size === 0 ? x : tame(x.scatterAdd(indices(5, x.shape[0]), fresh([5, ...x.shape.slice(1)])))),
     (x) => (x.shape.length > 1 ? x.diagonal() : x),
+  ];
+  const summing = [
     (x) => tame(x.matmul(fresh([x.shape.at(-1), lengthBeside(x.size / 16)]))),
     (x) =>
       x.shape.length > 1
@@ -111,6 +112,9 @@ export function randomGraph(seed, kind) {
       const step = (carry, row) => [tame(carry.add(row)), tame(carry.mul(row))];
       return choose(scan(step, start, rows, { reverse: next() < 0.5 }));
     },
+  ];
+  const selecting = [
+    (x, axis) => (isExact && next() < 0.5 ? tame(x.argsort(axis)) : x.sort(axis)),
     (x) => {
       const rows = x.astype(isExact ? "float32" : kind);
       const columns = fresh([1 + lengthBeside(x.size / 8), ...x.shape.slice(1)]).astype(rows.dtype);
@@ -126,20 +130,28 @@ export function randomGraph(seed, kind) {
       );
     },
   ];
+  const withAxis = [...arranging, ...summing, ...selecting];
   // Derivatives bring in the transposed forms: places, scatters and guarded products.
-  const gradientStep = (x) => {
-    const step = choose(withAxis.slice(0, 4).concat(withAxis.slice(5, 12)));
-    const axis = axisOf(x);
+  const gradientStep = (x, axis) => {
+    // In float32, rounding could change which element a sort or a maximum picks, and with it the gradient.
+    const step = choose(kind === "float64" ? [...withAxis, gradientStep] : [...arranging, ...summing]);
     return tame(grad((y) => step(y, axis).sin().sum())(x));
   };
 
+  const anyStep = (x) => {
+    const steps = x.shape.length === 0 ? anyRank : [...anyRank, ...withAxis, ...nested];
+    return choose(steps)(x, axisOf(x));
+  };
+  const nested = [
+    (x) => (x.shape[0] > 9 ? x : vmap(anyStep)(x)),
+    (x) => (x.shape[0] > 9 ? x : scan((count, row) => [count, anyStep(anyStep(row))], 0, x)[1]),
+    (x) => jit(anyStep)(x),
+    ...(isExact ? [] : [gradientStep, gradientStep, gradientStep]),
+  ];
+
   for (let count = 3 + below(10); count > 0; count--) {
     const x = next() < 0.7 ? pool.at(-1) : choose(pool);
-    const steps =
-      x.shape.length === 0
-        ? anyRank
-        : [...anyRank, ...withAxis, ...(isExact ? [] : [gradientStep, gradientStep])];
-    const y = choose(steps)(x, axisOf(x));
+    const y = anyStep(x);
     if (sizeOf(y.shape.map((length) => length || 1)) <= 4 * MAX_SIZE && y.shape.length <= 5) pool.push(y);
   }
   return [pool.at(-1), choose(pool), choose(pool)];

@@ -5,12 +5,42 @@ import { scale } from "../../dist/core/primitives/index.js";
 import { assertClose } from "../support/assertions.js";
 import { computed, computedByReference } from "../support/reference.js";
 
-const floats = [0, -0, 1, -1, 0.5, -0.5, 2, -3, 2.5, 1e-20, 2 ** 31, -(2 ** 31), 2 ** 32, 3e38, Infinity, -Infinity, NaN];
+const floats = [
+  0,
+  -0,
+  1,
+  -1,
+  0.5,
+  -0.5,
+  2,
+  -3,
+  2.5,
+  1e-20,
+  2 ** 31,
+  -(2 ** 31),
+  2 ** 32,
+  3e38,
+  Infinity,
+  -Infinity,
+  NaN,
+];
 const values = {
   float32: floats,
   float64: floats,
   int32: [0, 1, -1, 2, -3, 7, 2 ** 16 + 1, 2 ** 24 + 1, -(2 ** 24) - 3, 2 ** 31 - 1, -(2 ** 31)],
-  uint32: [0, 1, 2, 7, 2 ** 16 + 1, 2 ** 24 + 1, 2 ** 31 - 1, 2 ** 31, 2 ** 31 + 129, 2 ** 32 - 2, 2 ** 32 - 1],
+  uint32: [
+    0,
+    1,
+    2,
+    7,
+    2 ** 16 + 1,
+    2 ** 24 + 1,
+    2 ** 31 - 1,
+    2 ** 31,
+    2 ** 31 + 129,
+    2 ** 32 - 2,
+    2 ** 32 - 1,
+  ],
   bool: [0, 1, 1, 0, 1],
 };
 
@@ -19,8 +49,12 @@ const table = (x) => x.expandDims(1).broadcastTo([x.size, x.size]);
 const pairs = (x) => stack([table(x), table(x).transpose()], 2);
 
 const operations = [
-  ...methods("neg abs sign square floor sqrt rsqrt relu not isNaN isFinite sort argsort", (x, name) => x[name]()),
-  ...methods("exp expm1 log log1p tanh sigmoid softplus erf erfc erfcx erfinv lgamma", (x, name) => x[name]()),
+  ...methods("neg abs sign square floor sqrt rsqrt relu not isNaN isFinite sort argsort", (x, name) =>
+    x[name](),
+  ),
+  ...methods("exp expm1 log log1p tanh sigmoid softplus erf erfc erfcx erfinv lgamma", (x, name) =>
+    x[name](),
+  ),
   ...methods("add sub mul div pow floorDivide maximum minimum eq lt le", (x, name) => table(x)[name](x)),
   ...methods("float32 float64 int32 uint32 bool", (x, dtype) => x.astype(dtype)),
   ...methods("sum max min argmax argmin logsumexp median cumsum", (x, name) => pairs(x)[name](2)),

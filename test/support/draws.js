@@ -22,4 +22,3 @@ export function draw(next, { shape, low = -2, high = 2, dtype }, floatType = "fl
     dtype: dtype ?? floatType,
   });
 }
-
