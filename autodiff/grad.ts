@@ -141,7 +141,7 @@ export function differentiate<Args extends unknown[]>(
 export function valueAndGrad<Args extends unknown[], Result, const Positions extends Argnums = 0>(
   f: (...args: Args) => Result,
   options?: GradOptions<Positions>,
-): (...args: Arguments<Args>) => [Result, Gradient<Args, Positions>] {
+): (...args: Arguments<Args>) => [Result, Gradient<Args, NoInfer<Positions>>] {
   return differentiate("valueAndGrad", f, options) as never;
 }
 
@@ -149,11 +149,11 @@ export function valueAndGrad<Args extends unknown[], Result, const Positions ext
 export function grad<Args extends unknown[], const Positions extends Argnums = 0>(
   f: (...args: Args) => Tensor,
   options?: GradOptions<Positions, false>,
-): (...args: Arguments<Args>) => Gradient<Args, Positions>;
+): (...args: Arguments<Args>) => Gradient<Args, NoInfer<Positions>>;
 export function grad<Args extends unknown[], Aux, const Positions extends Argnums = 0>(
   f: (...args: Args) => readonly [Tensor, Aux],
   options: GradOptions<Positions, true> & { hasAux: true },
-): (...args: Arguments<Args>) => [Gradient<Args, Positions>, Aux];
+): (...args: Arguments<Args>) => [Gradient<Args, NoInfer<Positions>>, Aux];
 export function grad(
   f: (...args: unknown[]) => unknown,
   options?: GradOptions,
