@@ -63,7 +63,7 @@ export function vjp<Args extends unknown[], Result>(
 export type Argnums = number | readonly number[];
 
 export interface GradOptions<Positions extends Argnums = Argnums, HasAux extends boolean = boolean> {
-  /** Which argument to differentiate in; default 0. A list gives a list of gradients. */
+  /** Which argument to differentiate in; default 0. A list gives a list of gradients. Other arguments arrive as they are. */
   argnums?: Positions;
   /** The function returns `[scalar, aux]`, and `aux` is passed on without being differentiated. */
   hasAux?: HasAux;

@@ -4,7 +4,7 @@ import { type Graph, interpret, replay } from "../core/graph.ts";
 import type { Primitive } from "../core/primitive.ts";
 import { cachedProgram } from "../core/program-cache.ts";
 import type { Tensor } from "../core/tensor.ts";
-import { isTransforming } from "../core/trace.ts";
+import { isTransforming, transforming } from "../core/trace.ts";
 import { type Flattened, flatten } from "../core/tree.ts";
 import { type Arguments, requireResult, traceTree } from "./leaves.ts";
 import { applyEquation, widenedInputs } from "./precision.ts";
@@ -41,7 +41,7 @@ export function jit<Args extends unknown[], Result>(
     const call = (inputs: Tensor[]): Result => f(...(rebuild(inputs) as Args));
     // Under a trace `f` may close over placeholders, which a remembered graph would miss.
     if (isTransforming()) {
-      const output = flatten(requireResult("jit", call(leaves)));
+      const output = flatten(requireResult("jit", transforming("jit", () => call(leaves))));
       return output.rebuild(output.leaves) as Result;
     }
 

@@ -4,6 +4,7 @@ import type { Primitive, Tangent } from "../../core/primitive.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { trace } from "../../core/trace.ts";
 import { cut, isPresent, pick, unpick } from "../leaves.ts";
+import { transposeGraph } from "../transpose.ts";
 import { vmapLeaves } from "../vmap.ts";
 
 export interface CustomParams {
@@ -20,6 +21,8 @@ export const customPrimitive: Primitive<CustomParams> = {
   reference: (inputs, { body }, _, run) => run(body, inputs).map(({ data }) => data),
   decompose: (inputs, { body }) => replay(body, inputs),
   jvp: (inputs, tangents, { derivative }) => derivative(inputs, tangents),
+  // A rule may apply the function to its tangents, as that of a linear map does.
+  transpose: (cotangents, inputs, { body }) => transposeGraph(body, inputs, cotangents),
   batch(inputs, batched, { body, derivative }, size) {
     const mapBody = (xs: Tensor[]): Tensor[] =>
       vmapLeaves((example) => replay(body, example), xs, batched, size);
