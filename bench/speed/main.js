@@ -2,7 +2,9 @@
 // npm run bench -- [workload…] [--threads N] [--seconds S] [--backend wasm|webgpu] [--no-peers]
 import { fork } from "node:child_process";
 import { cpus } from "node:os";
+import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
+import { build } from "esbuild";
 import { workloads } from "./workloads.js";
 
 const { values, positionals } = parseArgs({
@@ -20,6 +22,15 @@ if (unknown) {
   console.error(`There is no workload "${unknown}". Choose from: ${Object.keys(workloads).join(", ")}.`);
   process.exit(2);
 }
+
+await build({
+  absWorkingDir: fileURLToPath(new URL("../..", import.meta.url)),
+  entryPoints: ["@tensorflow/tfjs-core/dist/register_all_gradients.js"],
+  outfile: ".cache/tfjs-gradients.cjs",
+  bundle: true,
+  platform: "node",
+  logLevel: "error",
+});
 
 function measure(framework, name, threads) {
   const job = { framework, name, threads, seconds: Number(values.seconds), backend: values.backend };
@@ -80,10 +91,10 @@ for (const name of names) {
   const alone = values.backend === "wasm" && !values.threads ? await measure("steinflow", name, 1) : null;
   const peers = values["no-peers"] ? [] : [await measure("jax", name), await measure("tfjs", name)];
   const { particles, stepSize } = inputs();
-  for (const peer of peers) {
+  for (const [k, peer] of peers.entries()) {
     const gap = peer ? disagreement(ours.answer, peer.answer, stepSize && particles.data) : 0;
     if (gap < 1e-3) continue;
-    console.error(`The answers to "${name}" differ by ${gap.toExponential(1)}.`);
+    console.error(`On "${name}", ${header[2 + k]} differs from Steinflow by ${gap.toExponential(1)}.`);
     process.exitCode = 1;
   }
   const each = (field) => [ours, peers[0], peers[1]].map((findings) => figure(findings?.[field]));

@@ -11,6 +11,9 @@ export async function setUp({ backend }) {
   if (!(await tf.setBackend(backend))) throw new Error(`TF.js could not start its ${backend} back end`);
 }
 
+/** tfjs-core has its gradients only as modules for a bundler, so main.js bundles them. */
+const registerGradients = () => require("../../.cache/tfjs-gradients.cjs");
+
 export const toTensor = ({ data, shape }) => tf.tensor(data, shape);
 
 /** Runs `work` in a tidy, and reads back the first of its results. */
@@ -57,6 +60,7 @@ export const work = {
     },
 
   ksdGradient({ particles }) {
+    registerGradients();
     const gradient = tf.grad((x) => {
       const residual = sub(column(x, 1), mul(square(column(x, 0)), 0.5));
       const s = tf.concat([mul(sub(residual, 1), column(x, 0)), neg(residual)], 1);
@@ -72,6 +76,7 @@ export const work = {
   },
 
   unfoldedGradient({ clouds, reference, stepSizes }) {
+    registerGradients();
     const gram = (x, y) => exp(neg(square(sub(x, asRow(y)))));
     const gradient = tf.grad((sizes) => {
       let x = clouds;
@@ -86,6 +91,7 @@ export const work = {
   },
 
   networkStep({ particles, features, targets, bandwidth, stepSize }) {
+    registerGradients();
     const { inputs, units, rows } = NETWORK;
     const n = particles.shape[0];
     const tiled = tf.tile(tf.expandDims(features, 0), [n, 1, 1]);
@@ -104,6 +110,7 @@ export const work = {
   },
 
   scoreMatchingGradient({ points, ...parameters }) {
+    registerGradients();
     const gradient = tf.grads((w2, w1, b1, b2, w3) => {
       const layer = (x, w, b) => tf.tanh(add(matMul(x, w), b));
       const score = tf.grad((x) => sum(matMul(layer(layer(x, w1, b1), w2, b2), w3)));
