@@ -60,8 +60,8 @@ export function quantileSlope(concentration: Tensor, logDraws: Tensor): Tensor {
   const x = y.exp();
   const width = a.sub(x).abs().add(a.minimum(x).sqrt()).pow(-1);
   const signedWidth = stopGradient(where(x.lt(a.maximum(1)), width.neg(), width));
-  const spacing = 0.2;
-  const t = arange(90, { dtype: a.dtype }).mul(spacing).sub(3.4);
+  const spacing = 0.125;
+  const t = arange(140, { dtype: a.dtype }).mul(spacing).sub(3.4);
   const s = signedWidth.mul(t.sub(t.neg().exp()).exp());
   const ds = s.mul(t.neg().exp().add(1)).mul(spacing);
   const densityRatio = a
