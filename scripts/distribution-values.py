@@ -14,6 +14,7 @@ LEVELS = [1e-9, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-6]
 SCALARS = [
     ("normal", [0.3, 1.7], stats.norm(0.3, 1.7)),
     ("studentT", [3.3, -0.1, 0.7], stats.t(3.3, -0.1, 0.7)),
+    ("studentT", [30.5], stats.t(30.5)),
     ("cauchy", [0.3, 1.7], stats.cauchy(0.3, 1.7)),
     ("laplace", [0.3, 1.7], stats.laplace(0.3, 1.7)),
     ("halfNormal", [1.7], stats.halfnorm(0, 1.7)),
@@ -33,6 +34,7 @@ SCALARS = [
     ("poisson", [{"logRate": 4.3}], stats.poisson(np.exp(4.3))),
     ("negativeBinomial", [4.1, 1.3], stats.nbinom(1.3, 1.3 / 5.4)),
     ("negativeBinomial", [{"logMean": 0.3}, 7.7], stats.nbinom(7.7, 7.7 / (7.7 + np.exp(0.3)))),
+    ("negativeBinomial", [20, 15.5], stats.nbinom(15.5, 15.5 / 35.5)),
     ("categorical", [[0.1, 0.7, 1.2]], stats.rv_discrete(values=([0, 1, 2], [0.05, 0.35, 0.6]))()),
     ("categorical", [{"logits": [0.1, -1, 1.3]}], stats.rv_discrete(values=([0, 1, 2], softmax([0.1, -1, 1.3])))()),
 ]

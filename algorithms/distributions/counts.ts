@@ -2,6 +2,7 @@
 import { random, type Tensor } from "../../core/index.ts";
 import { type Distribution, distribution, timesLog } from "./distribution.ts";
 import { binomialDraws, logGammaDraws, poissonDraws, standardUniform } from "./draws.ts";
+import { logGammaRatio } from "./gamma-ratio.ts";
 import { alternative, isNotCount, type Numbers, nanWhere, parameter } from "./parameters.ts";
 
 /** A probability, or its log odds, which stay accurate where the probability would round to 0 or 1. */
@@ -90,7 +91,7 @@ export function negativeBinomial(mean: Numbers | { logMean: Numbers }, concentra
     logProb(k, x, r) {
       const logOdds = logMeanOf(x).sub(r.log());
       const logTotal = isLog ? logOdds.softplus() : x.div(r).log1p();
-      const logWays = k.add(r).lgamma().sub(r.lgamma()).sub(logFactorial(k));
+      const logWays = logGammaRatio(r, k).add(k.mul(r.log())).sub(logFactorial(k));
       return logWays.add(timesLog(k, logOdds.neg().softplus().neg())).sub(r.mul(logTotal));
     },
     sample(key, shape, x, r) {

@@ -2,6 +2,7 @@ import { stopGradient } from "../../autodiff/index.ts";
 import { random, type Shape, type Tensor, where } from "../../core/index.ts";
 import { type Distribution, distribution, LOG_SQRT_TWO_PI } from "./distribution.ts";
 import { logGammaDraws, standardExponential, standardNormal, standardUniform } from "./draws.ts";
+import { logGammaRatio } from "./gamma-ratio.ts";
 import { commonType, type Numbers, type Parameter, parameter, toTensor } from "./parameters.ts";
 
 const locationAndScale = (operation: string, location: Numbers, scale: Numbers): Parameter[] => [
@@ -77,12 +78,7 @@ export const studentT = (df: Numbers, location: Numbers = 0, scale: Numbers = 1)
     ],
     logProb(x, nu, mu, sigma) {
       const power = nu.add(1).div(2);
-      const logNormalizer = nu
-        .div(2)
-        .lgamma()
-        .sub(power.lgamma())
-        .add(nu.mul(Math.PI).log().div(2))
-        .add(sigma.log());
+      const logNormalizer = sigma.log().add(LOG_SQRT_TWO_PI).sub(logGammaRatio(nu.div(2), 0.5));
       return x.sub(mu).div(sigma).square().div(nu).log1p().mul(power).add(logNormalizer).neg();
     },
     sample(key, shape, nu, mu, sigma) {

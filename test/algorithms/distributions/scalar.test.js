@@ -86,6 +86,14 @@ test("densities at the edge take their limits", async (t) => {
   await close(t, dist.binomial([7, 7, 0], [0, 1, 0.5]).sample(random.key(0), [50]).mean(0), [0, 7, 0], 1e-6);
 });
 
+test("with a huge shape, Student's t is the normal and the negative binomial is the Poisson", async (t) => {
+  for (const [dtype, tolerance] of [["float64", 1e-12], ["float32", 1e-4]]) {
+    const x = tensor([0, 2, 5], { dtype });
+    await close(t, dist.studentT(1e15).logProb(x), dist.normal().logProb(x), tolerance);
+    await close(t, dist.negativeBinomial(3, 1e15).logProb(x), dist.poisson(3).logProb(x), tolerance);
+  }
+});
+
 test("the result is float64 if the value or a parameter is, and else float32", async (t) => {
   t.is(dist.normal(0.1, 0.3).logProb(tensor([1])).dtype, "float32");
   t.is(dist.normal(exact(0.1), 0.3).sample(random.key(0)).dtype, "float64");

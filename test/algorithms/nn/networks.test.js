@@ -118,13 +118,14 @@ test("ravel and unravel are inverses, also for a batch of vectors", async (t) =>
 
 test("a perceptron learns a sine", async (t) => {
   const network = nn.mlp([1, 16, 1]);
-  const x = linspace(-3, 3, 32).reshape([32, 1]);
+  // On an interval symmetric about 0 the biases would start at a saddle, which only rounding leaves.
+  const x = linspace(-3, 2, 32).reshape([32, 1]);
   const loss = (params) => network.apply(params, x).sub(x.sin()).square().mean();
   const { history } = await train(loss, network.init(key()), {
     iterations: 300,
     optimizer: optim.adam(0.03),
   });
-  // The best straight line leaves 0.17.
+  // The best straight line leaves 0.15.
   t.true(history.at(-1) < 0.01);
 });
 
