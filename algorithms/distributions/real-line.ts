@@ -78,7 +78,10 @@ export const studentT = (df: Numbers, location: Numbers = 0, scale: Numbers = 1)
     ],
     logProb(x, nu, mu, sigma) {
       const power = nu.add(1).div(2);
-      const logNormalizer = sigma.log().add(LOG_SQRT_TWO_PI).sub(logGammaRatio(nu.div(2), 0.5));
+      const logNormalizer = sigma
+        .log()
+        .add(LOG_SQRT_TWO_PI)
+        .sub(logGammaRatio(nu.div(2), 0.5));
       return x.sub(mu).div(sigma).square().div(nu).log1p().mul(power).add(logNormalizer).neg();
     },
     sample(key, shape, nu, mu, sigma) {

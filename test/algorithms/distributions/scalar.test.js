@@ -87,7 +87,10 @@ test("densities at the edge take their limits", async (t) => {
 });
 
 test("with a huge shape, Student's t is the normal and the negative binomial is the Poisson", async (t) => {
-  for (const [dtype, tolerance] of [["float64", 1e-12], ["float32", 1e-4]]) {
+  for (const [dtype, tolerance] of [
+    ["float64", 1e-12],
+    ["float32", 1e-4],
+  ]) {
     const x = tensor([0, 2, 5], { dtype });
     await close(t, dist.studentT(1e15).logProb(x), dist.normal().logProb(x), tolerance);
     await close(t, dist.negativeBinomial(3, 1e15).logProb(x), dist.poisson(3).logProb(x), tolerance);
