@@ -90,5 +90,9 @@ export type FloatType = "float32" | "float64";
 
 export function requireFloatType(operation: string, dtype: unknown = "float32"): FloatType {
   if (dtype === "float32" || dtype === "float64") return dtype;
-  throw new SteinflowError("dtype", operation, `dtype must be "float32" or "float64", but got ${describe(dtype)}.`);
+  throw new SteinflowError(
+    "dtype",
+    operation,
+    `dtype must be "float32" or "float64", but got ${describe(dtype)}.`,
+  );
 }

@@ -41,7 +41,12 @@ export function jit<Args extends unknown[], Result>(
     const call = (inputs: Tensor[]): Result => f(...(rebuild(inputs) as Args));
     // Under a trace `f` may close over placeholders, which a remembered graph would miss.
     if (isTransforming()) {
-      const output = flatten(requireResult("jit", transforming("jit", () => call(leaves))));
+      const output = flatten(
+        requireResult(
+          "jit",
+          transforming("jit", () => call(leaves)),
+        ),
+      );
       return output.rebuild(output.leaves) as Result;
     }
 

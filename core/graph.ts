@@ -34,7 +34,10 @@ export interface Extraction {
 }
 
 /** The applications behind `outputs`, inputs first, by a walk that does not recurse. */
-export function applicationsBehind(outputs: readonly Tensor[], isInside: (x: Tensor) => boolean): Application[] {
+export function applicationsBehind(
+  outputs: readonly Tensor[],
+  isInside: (x: Tensor) => boolean,
+): Application[] {
   const order: Application[] = [];
   const seen = new Set<Application>();
   const frames = [{ application: null as Application | null, inputs: outputs, next: 0 }];
@@ -82,7 +85,10 @@ export function extractGraph(
 
   const equations: Equation[] = [];
   const byText = new Map<string, Equation>();
-  for (const { primitive, params, inputs: operands, outputs: results } of applicationsBehind(outputs, isInside)) {
+  for (const { primitive, params, inputs: operands, outputs: results } of applicationsBehind(
+    outputs,
+    isInside,
+  )) {
     const operandVariables = operands.map(variableOf);
     let text = primitive.name + keyOf(params);
     for (const { id } of operandVariables) text += ` ${id}`;
@@ -100,7 +106,11 @@ export function extractGraph(
   }
   const outputVariables = outputs.map(variableOf);
   lines.push(outputVariables.map(({ id }) => id).join());
-  return { graph: { inputs, equations, outputs: outputVariables, key: lines.join(";") }, captured, variables };
+  return {
+    graph: { inputs, equations, outputs: outputVariables, key: lines.join(";") },
+    captured,
+    variables,
+  };
 }
 
 function keyOf(params: unknown): string {

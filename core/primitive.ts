@@ -23,7 +23,12 @@ export interface Primitive<Params = any> {
   readonly rearranges?: boolean;
   infer(inputs: readonly Spec[], params: Params): Spec[];
   /** The specification: plain loops over numbers. */
-  reference(inputs: readonly Dense[], params: Params, outputs: readonly Spec[], run: Interpreter): ArrayLike<number>[];
+  reference(
+    inputs: readonly Dense[],
+    params: Params,
+    outputs: readonly Spec[],
+    run: Interpreter,
+  ): ArrayLike<number>[];
   /** Tangents of the outputs, linear in `tangents`. Absent if the derivative is zero. */
   jvp?(inputs: Tensor[], tangents: Tangent[], params: Params, outputs: Tensor[]): Tangent[];
   /** Replaces `jvp` where the derivative needs more from the primal computation than its outputs. */

@@ -37,7 +37,8 @@ export const sameSpec = (a: Spec, b: Spec): boolean => a.dtype === b.dtype && sa
 /** The spec of one slice along the leading `count` axes. */
 export const sliceSpec = (x: Spec, count = 1): Spec => ({ shape: x.shape.slice(count), dtype: x.dtype });
 
-export const range = (count: number, start = 0): number[] => Array.from({ length: count }, (_, i) => start + i);
+export const range = (count: number, start = 0): number[] =>
+  Array.from({ length: count }, (_, i) => start + i);
 
 export const repeated = <T>(count: number, value: T): T[] => new Array<T>(count).fill(value);
 

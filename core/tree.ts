@@ -80,14 +80,23 @@ export function flatten<T>(root: T): Flattened<T> {
   const rebuild = visit(root, 0) as Flattened<T>["rebuild"];
   const isDouble = found.some((leaf) => leaf instanceof Tensor && leaf.dtype === "float64");
   const dtype: DType = isDouble ? "float64" : "float32";
-  return { leaves: found.map((leaf) => (leaf instanceof Tensor ? leaf : tensor(leaf, { dtype }))), structure, rebuild };
+  return {
+    leaves: found.map((leaf) => (leaf instanceof Tensor ? leaf : tensor(leaf, { dtype }))),
+    structure,
+    rebuild,
+  };
 }
 
 /** The tensors of a tree, in the order of `flatten`. */
 export const leaves = (root: unknown): Tensor[] => flatten(root).leaves;
 
 /** The leaves of `root`, which must have the structure of `like`. */
-export function leavesLike(operation: string, what: string, root: unknown, like: Flattened<unknown>): Tensor[] {
+export function leavesLike(
+  operation: string,
+  what: string,
+  root: unknown,
+  like: Flattened<unknown>,
+): Tensor[] {
   const flat = flatten(root);
   if (flat.structure === like.structure) return flat.leaves;
   const message = `${what} must have the structure ${like.structure}, but got ${flat.structure}. Give both the same arrays and keys (* is a tensor).`;

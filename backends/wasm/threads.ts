@@ -1,3 +1,4 @@
+import { requireCount } from "../../core/errors.ts";
 import { CONTROL_START, isShared, linearMemory, MAX_THREADS, panelOf } from "./linear-memory.ts";
 import { type KernelFunction, serve, Word, type WorkerSetup } from "./worker.ts";
 
@@ -33,7 +34,13 @@ export function threadCount(): number {
   const os = node?.getBuiltinModule?.("node:os");
   if (!isShared() || !(os || typeof Worker !== "undefined")) return 1;
   const cores = os?.availableParallelism() ?? navigator.hardwareConcurrency;
-  return Math.min(requested ?? Math.min(cores, DEFAULT_MAX_THREADS), MAX_THREADS);
+  return Math.min(requested ?? threadsFromEnvironment() ?? Math.min(cores, DEFAULT_MAX_THREADS), MAX_THREADS);
+}
+
+function threadsFromEnvironment(): number | undefined {
+  const text = node?.env?.STEINFLOW_THREADS;
+  if (!text) return undefined;
+  return requireCount("threads", "STEINFLOW_THREADS", /^\d+$/.test(text) ? Number(text) : text, 1);
 }
 
 function startWorker(thread: number): void {

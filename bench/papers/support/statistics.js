@@ -1,0 +1,24 @@
+// Summaries of plain arrays of numbers, such as one figure from each of several seeds.
+
+export const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+export function standardError(values) {
+  const centre = mean(values);
+  return Math.sqrt(mean(values.map((value) => (value - centre) ** 2)) / (values.length - 1));
+}
+
+/** "mean ± standard error". */
+export const withError = (values, digits = 3) =>
+  `${mean(values).toFixed(digits)} ± ${standardError(values).toFixed(digits)}`;
+
+/** The results of `trial(seed)` for the seeds 1 to `count`, run one after another. */
+export async function overSeeds(count, trial) {
+  const results = [];
+  for (let seed = 1; seed <= count; seed++) results.push(await trial(seed));
+  return results;
+}
