@@ -1,4 +1,5 @@
 export type { Dynamics, DynamicsState } from "./dynamics.ts";
+export * as dynamics from "./library.ts";
 export { type RunOptions, type RunResult, run } from "./run.ts";
 export { NonFiniteError } from "./stops.ts";
 export { steinDirection, svgd } from "./svgd.ts";

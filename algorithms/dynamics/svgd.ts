@@ -39,6 +39,24 @@ export interface StepOptions {
   optimizer?: Optimizer;
 }
 
+/** The options that SVGD shares with its variants. */
+export interface SvgdOptions extends StepOptions {
+  kernel?: Kernel;
+}
+
+export const svgdOptions = ["kernel", "stepSize", "optimizer"] as const;
+
+/** The optimiser and the step size that the options stand for. */
+export function requireStepRule(
+  operation: string,
+  { stepSize, optimizer = stepSize === undefined ? adagrad(0.5) : sgd(1) }: StepOptions,
+): { optimizer: Optimizer; size: Rate } {
+  return {
+    optimizer: requireOptimizer(operation, optimizer),
+    size: requireRate(operation, "stepSize", stepSize ?? 1),
+  };
+}
+
 export interface FlowState {
   particles: Tensor;
   /** The number of steps taken. */
@@ -50,10 +68,9 @@ export interface FlowState {
 export function flow(
   operation: string,
   velocity: (particles: Tensor, key: Tensor, step: Tensor) => Tensor,
-  { stepSize, optimizer = stepSize === undefined ? adagrad(0.5) : sgd(1) }: StepOptions,
+  options: StepOptions,
 ): Dynamics<FlowState> {
-  requireOptimizer(operation, optimizer);
-  const size = requireRate(operation, "stepSize", stepSize ?? 1);
+  const { optimizer, size } = requireStepRule(operation, options);
   return {
     init: (particles) => ({
       particles,
@@ -74,9 +91,9 @@ export function flow(
 }
 
 /** Liu & Wang, "Stein Variational Gradient Descent", Algorithm 1: x ← x + ε φ(x). */
-export function svgd(target: Target, options: StepOptions & { kernel?: Kernel } = {}): Dynamics<FlowState> {
+export function svgd(target: Target, options: SvgdOptions = {}): Dynamics<FlowState> {
   requireTarget("svgd", target);
-  requireOptions("svgd", options, ["kernel", "stepSize", "optimizer"]);
+  requireOptions("svgd", options, svgdOptions);
   const kernel = requireKernel("svgd", options.kernel ?? rbf());
   const velocity = (particles: Tensor, key: Tensor) => direction("svgd", particles, target, { kernel, key });
   return {
