@@ -1,0 +1,5 @@
+// The members of the `targets` namespace.
+export { banana, funnel, sinusoid } from "./curved.ts";
+export { fourModes, gaussian, gaussianMixture } from "./gaussians.ts";
+export { logisticRegression } from "./logistic-regression.ts";
+export { butterfly, donut, doubleBanana, spaceships, twoMoons } from "./planar.ts";
