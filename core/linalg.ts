@@ -23,7 +23,7 @@ function requireMatrix(operation: string, a: Tensor): Tensor {
   throw new SteinflowError("shape", operation, message);
 }
 
-function requireSquare(operation: string, a: Tensor): Tensor {
+export function requireSquare(operation: string, a: Tensor): Tensor {
   const matrix = requireMatrix(operation, a);
   if (heightOf(a) === widthOf(a)) return matrix;
   const message = `expected a square matrix [..., n, n], but got ${describe(a)}. Use lstsq, qr or svd for other shapes.`;

@@ -1,14 +1,13 @@
-import { apply } from "../../core/apply.ts";
 import { describe, requireCount, requireFunction, SteinflowError } from "../../core/errors.ts";
 import { where } from "../../core/index.ts";
 import { floatTypeOf } from "../../core/linalg.ts";
 import { requireTensor } from "../../core/operations/promotion.ts";
-import type { Primitive } from "../../core/primitive.ts";
 import { sameShape } from "../../core/shape.ts";
 import { Tensor } from "../../core/tensor.ts";
 import { requireOptions } from "../leaves.ts";
 import { whileLoop } from "../while-loop.ts";
-import { applySolution, changeOfEquation, type SolutionParams, solutionPrimitive } from "./solution.ts";
+import { applySolution } from "./solution.ts";
+import { symmetricSolvePrimitive } from "./symmetric-solve.ts";
 
 /** The settings of `linalg.cg`. */
 export interface CgOptions {
@@ -19,20 +18,6 @@ export interface CgOptions {
 }
 
 type Operator = (v: Tensor) => Tensor;
-
-/** x with A(x) = b, for a symmetric A: dx = A⁻¹(db − dA x), and the solve is its own transpose. */
-const cgPrimitive: Primitive<SolutionParams> = /* @__PURE__ */ solutionPrimitive({
-  name: "linalg.cg",
-  jvp(inputs, tangents, params, [x]) {
-    const [db, change] = [tangents[0], changeOfEquation(params, inputs, tangents, x, null)];
-    const side = change ? (db?.sub(change) ?? change.neg()) : db;
-    return [side && apply(cgPrimitive, inputs.with(0, side), params)];
-  },
-  transpose: ([cotangent], inputs, params) => [
-    apply(cgPrimitive, inputs.with(0, cotangent) as Tensor[], params),
-    ...inputs.slice(1).map(() => null),
-  ],
-});
 
 /** Hestenes and Stiefel, "Methods of conjugate gradients for solving linear systems", (3:1). */
 function iterate(operator: Operator, b: Tensor, tolerance: number, maxIterations: number): Tensor {
@@ -88,7 +73,7 @@ export function cg(operator: Operator, b: Tensor, options: CgOptions = {}): Tens
   }
   if (b.size === 0) return b.astype(dtype);
   const product: Operator = (v) => operator(v).astype(dtype);
-  return applySolution(cgPrimitive, b.astype(dtype), product, (side) =>
+  return applySolution(symmetricSolvePrimitive, b.astype(dtype), product, (side) =>
     iterate(product, side, tolerance, maxIterations),
   );
 }

@@ -20,6 +20,8 @@ const cases = {
   "tall qr": [linalg.qr, noise(9, [4, 3])],
   "wide qr": [linalg.qr, noise(10, [2, 3])],
   eigh: [linalg.eigh, noise(11, [3, 3])],
+  sqrtm: [linalg.sqrtm, dominant(17, 3)],
+  "sqrtm at repeated eigenvalues": [linalg.sqrtm, identity(3)],
   svd: [linalg.svd, noise(12, [3, 4])],
   lstsq: [linalg.lstsq, noise(13, [4, 2]), noise(14, [4])],
   "lstsq at rank 1": [
@@ -97,6 +99,18 @@ for (const [dtype, tolerance] of [
         [1, 2],
       ]),
     );
+    await check(
+      linalg.sqrtm(
+        make([
+          [5, 4],
+          [4, 5],
+        ]),
+      ),
+      [
+        [2, 1],
+        [1, 2],
+      ],
+    );
     await check(values, [1, 3]);
     await check(vectors, [
       [r, r],
@@ -162,7 +176,13 @@ test("empty matrices and empty batches pass forwards and backwards", async (t) =
   for (const a of [zeros([0, 0]), zeros([0, 2, 2])]) {
     const b = ones(a.shape.slice(-1));
     const total = (x) => {
-      const results = [linalg.cholesky(x), linalg.logdet(x), linalg.solve(x, b), linalg.lstsq(x, b)];
+      const results = [
+        linalg.cholesky(x),
+        linalg.logdet(x),
+        linalg.sqrtm(x),
+        linalg.solve(x, b),
+        linalg.lstsq(x, b),
+      ];
       return stack(
         [...results, ...linalg.qr(x), ...linalg.eigh(x), ...linalg.svd(x)].map((y) => y.sum()),
       ).sum();
@@ -201,7 +221,7 @@ test("at repeated eigenvalues, values have a gradient and vectors give no finite
   const a = identity(2).mul(3);
   await near(t, grad((x) => linalg.eigh(x)[0].square().sum())(a), a.mul(2));
   await near(t, grad((x) => linalg.svd(x)[1].sum())(a), identity(2));
-  t.false(
+  t.falsy(
     await grad((x) => linalg.eigh(x)[1].get(0, 1))(a)
       .isFinite()
       .all()
@@ -214,6 +234,16 @@ test("at repeated eigenvalues, values have a gradient and vectors give no finite
     [0, 0, 0],
     [0.25, 0, 0],
   ]);
+});
+
+test("sqrtm accepts a singular covariance, but no negative eigenvalue", async (t) => {
+  const factor = noise(1, [6, 2]);
+  const covariance = factor.matmul(factor.transpose());
+  const root = linalg.sqrtm(covariance);
+  await near(t, root.matmul(root), covariance);
+  t.true(await isAllNaN(linalg.sqrtm(indefinite())));
+  const guarded = (a) => where(linalg.sqrtm(a).isNaN(), a, linalg.sqrtm(a)).sum();
+  await near(t, grad(guarded)(indefinite()), ones([2, 2]));
 });
 
 test("a Gaussian process likelihood has PyTorch's value, gradient and Hessian", async (t) => {
