@@ -1,5 +1,6 @@
 export { cond } from "./cond.ts";
 export { customJvp, customVjp } from "./custom/rules.ts";
+export { failedSolver } from "./failed-solver.ts";
 export { type GradOptions, grad, valueAndGrad, vjp } from "./grad.ts";
 export { findRoot } from "./implicit/find-root.ts";
 export { jit } from "./jit.ts";

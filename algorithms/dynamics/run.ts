@@ -4,7 +4,7 @@ import { withExternalScores } from "../targets/external.ts";
 import { scoresFor } from "../targets/target.ts";
 import { type Controls, drive, type LoopStep, type Position, requireControls } from "./driver.ts";
 import { type Dynamics, type DynamicsState, initialState, requireDynamics, takeStep } from "./dynamics.ts";
-import { abortError, everyFloat, firstNonFiniteRow, NonFiniteError } from "./stops.ts";
+import { abortError, adviceFor, everyFloat, firstNonFiniteRow, NonFiniteError } from "./stops.ts";
 
 /** A point from which `run` can go on. */
 export interface RunPosition<State> {
@@ -106,7 +106,11 @@ async function explainFailure<State extends DynamicsState>(
   const culprit = scores && (await firstNonFiniteRow(scores));
   if (scores && culprit !== undefined) {
     const value = (await scores.get(culprit).data()).find((entry) => !Number.isFinite(entry));
-    const message = `at step ${step} the score of particle ${culprit} is ${value}, at ${await at(culprit)}. Check the log density there (constrain parameters that must be positive), or use a smaller step size if the particle should not be there.`;
+    const advice = await adviceFor(
+      () => scoresFor("run", particles.slice(culprit, culprit + 1), target, key),
+      "Check the log density there (constrain parameters that must be positive), or use a smaller step size if the particle should not be there.",
+    );
+    const message = `at step ${step} the score of particle ${culprit} is ${value}, at ${await at(culprit)}. ${advice}`;
     return new NonFiniteError("run", message, result, step, culprit);
   }
   const next = await withExternalScores(() => dynamics.step(state, key));
@@ -115,6 +119,9 @@ async function explainFailure<State extends DynamicsState>(
     row === undefined
       ? "the state got a NaN outside its particles"
       : `particle ${row} went from ${await at(row)} to NaN or ∞`;
-  const message = `at step ${step} ${what}. Use a smaller step size, and check the ${target ? "kernel" : "score"} for NaN.`;
-  return new NonFiniteError("run", message, result, step, row);
+  const advice = await adviceFor(
+    () => dynamics.step(state, key),
+    `Use a smaller step size, and check the ${target ? "kernel" : "score"} for NaN.`,
+  );
+  return new NonFiniteError("run", `at step ${step} ${what}. ${advice}`, result, step, row);
 }

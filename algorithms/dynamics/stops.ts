@@ -1,5 +1,7 @@
+import { failedSolver } from "../../autodiff/index.ts";
 import { SteinflowError, type Tensor, tensor, tree } from "../../core/index.ts";
 import { isFloat } from "../arguments.ts";
+import { ScoresNeeded } from "../targets/external.ts";
 
 /** A run or a training met NaN or ∞. `result` is the last finite one, and can be resumed. */
 export class NonFiniteError<Result = unknown> extends SteinflowError {
@@ -46,4 +48,14 @@ export async function firstNonFiniteRow(rows: Tensor): Promise<number | undefine
   const values = await rows.data();
   const index = values.findIndex((value) => !Number.isFinite(value));
   return index < 0 ? undefined : Math.floor((index * rows.shape[0]) / values.length);
+}
+
+/** What to try about a NaN in `compute`: the remedy of the solver that made it, or else the general `advice`. */
+export async function adviceFor(compute: () => unknown, advice: string): Promise<string> {
+  try {
+    return (await failedSolver(compute)) ?? advice;
+  } catch (error) {
+    if (error instanceof ScoresNeeded) return advice;
+    throw error;
+  }
 }

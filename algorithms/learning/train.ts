@@ -11,7 +11,7 @@ import {
 import { requireOptions, requireParams, requireScalar } from "../arguments.ts";
 import { type Controls, drive, type LoopStep, type Position, requireControls } from "../dynamics/driver.ts";
 import type { Recording } from "../dynamics/recording.ts";
-import { abortError, everyFloat, NonFiniteError } from "../dynamics/stops.ts";
+import { abortError, adviceFor, everyFloat, NonFiniteError } from "../dynamics/stops.ts";
 import { adam } from "../optim/first-order.ts";
 import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 
@@ -91,11 +91,14 @@ export async function train<Params>(
   if (reason === "aborted") throw abortError("train", signal, result);
   if (reason === "finished") return result;
   const key = random.fold(random.key(seed), done + 1);
-  const value = await loss(state.params, key, tensor(done, { dtype: "int32" })).item();
+  const failing = (at: Params) => loss(at, key, tensor(done, { dtype: "int32" }));
+  const value = await failing(state.params).item();
   const what = Number.isFinite(value)
     ? `the loss is ${value}, but its gradient or the update is not finite`
     : `the loss is ${value}`;
-  const advice =
-    done === 0 ? "Check the loss at the starting parameters." : "Use a smaller rate, or optim.clip.";
+  const advice = await adviceFor(
+    () => valueAndGrad(failing)(state.params),
+    done === 0 ? "Check the loss at the starting parameters." : "Use a smaller rate, or optim.clip.",
+  );
   throw new NonFiniteError("train", `at iteration ${done + 1} ${what}. ${advice}`, result, done + 1);
 }

@@ -1,5 +1,21 @@
 import test from "ava";
-import { eye, findRoot, grad, jit, linalg, ones, pairwise, tensor, vmap, zeros } from "steinflow";
+import {
+  dist,
+  eye,
+  findRoot,
+  grad,
+  jit,
+  linalg,
+  ones,
+  pairwise,
+  run,
+  scan,
+  svgd,
+  tensor,
+  train,
+  vmap,
+  zeros,
+} from "steinflow";
 import { checkLaws, double, isAllNaN, near, noise } from "../numerical-laws.js";
 
 const rbf = (x, y) => x.sub(y).square().sum().neg().exp();
@@ -121,4 +137,53 @@ test("errors name the operation and what arrived", (t) => {
   t.throws(() => linalg.cg((v) => v, ones([2]), { tolerance: -1 }), { message: /tolerance.*-1/ });
   t.throws(() => findRoot((x) => x.sum(), zeros([2]), 1), { message: /findRoot.*keep the shape/ });
   t.throws(() => findRoot(() => 0, 0, 1), { message: /findRoot.*expected a tensor/ });
+});
+
+test("the errors of run and train name the solver that failed, and blame none that did not", async (t) => {
+  const correlation = (r) => eye(2).add(eye(2).flip(0).mul(r));
+  const start = double([[0.5], [2]]);
+  const failure = async (f) =>
+    (
+      await t.throwsAsync(
+        run(
+          svgd((x) => f(x.get(0))),
+          start,
+          { steps: 1 },
+        ),
+      )
+    ).message;
+  const logRoot = (r) => linalg.cholesky(correlation(r)).diagonal().log().sum();
+  const b = double([1, -1]);
+  for (const [f, expected] of [
+    [logRoot, /step 1 the score of particle 1 is NaN, at \[2\]. linalg.cholesky .* not positive definite/],
+    [(r) => dist.multivariateNormal([0, 0], correlation(r)).logProb(b), /linalg.cholesky/],
+    [
+      (r) => scan((sum) => [sum.add(logRoot(r.add(sum))), null], double(0), { length: 2 })[0],
+      /scan.*cholesky/,
+    ],
+    [
+      (r) =>
+        linalg
+          .solve(correlation(r.sub(1)), b)
+          .square()
+          .sum(),
+      /linalg.solve.*singular/,
+    ],
+    [(r) => linalg.sqrtm(correlation(r)).sum(), /linalg.sqrtm/],
+    [
+      (r) =>
+        linalg
+          .cg((v) => correlation(r).matmul(v), b)
+          .square()
+          .sum(),
+      /linalg.cg/,
+    ],
+    [(r) => findRoot((x) => x.sub(r), 0, 1).square(), /findRoot/],
+    [(r) => logRoot(r.neg().add(1).sqrt()), /Check the log density/],
+  ]) {
+    t.regex(await failure(f), expected);
+  }
+  await t.throwsAsync(train(logRoot, double(2), { iterations: 1 }), {
+    message: /iteration 1 .*linalg.cholesky/,
+  });
 });
