@@ -5,6 +5,7 @@ export * from "./dynamics/index.ts";
 export * from "./kernels/index.ts";
 export * from "./learning/index.ts";
 export * from "./models/index.ts";
+export * from "./networks/index.ts";
 export * from "./nn/index.ts";
 export { type OdeOptions, solveOde } from "./numerics/ode.ts";
 export * from "./optim/index.ts";

@@ -4,3 +4,4 @@ export { dense, mlp } from "./dense.ts";
 export { made } from "./made.ts";
 export { ravel } from "./ravel.ts";
 export { gru } from "./recurrent.ts";
+export { structured } from "./structured.ts";

@@ -1,0 +1,115 @@
+import { vmap } from "../../autodiff/index.ts";
+import { describe, linspace, random, requireCount, SteinflowError, type Tensor } from "../../core/index.ts";
+import type { Warning } from "../arguments.ts";
+import { type Controls, requireControls } from "../dynamics/driver.ts";
+import { requireDynamics } from "../dynamics/dynamics.ts";
+import { run } from "../dynamics/run.ts";
+import type { NetworkMethod } from "./method.ts";
+import type { NetworkPosterior } from "./posterior.ts";
+import { wSvgd } from "./weight-space.ts";
+
+export interface FitOptions extends Controls<{ step: number; steps: number }> {
+  /** Default `bnn.wSvgd()`. */
+  method?: NetworkMethod;
+  /** The number of networks. Default 20. */
+  particles?: number;
+  /** Steps of each fit. Default 2000. */
+  steps?: number;
+  /** The share of rows held out to calibrate the uncertainty. Default 0.2; 0 fits once, without calibration. */
+  validation?: number;
+  /** Whether to fit again on all rows after calibrating. Default true; false halves the time. */
+  refit?: boolean;
+}
+
+export const fitOptions = [
+  "method",
+  "particles",
+  "steps",
+  "validation",
+  "refit",
+  "seed",
+  "signal",
+  "onProgress",
+];
+
+/** A data set whose rows are picked by number, and a predictor with one factor that widens its predictions. */
+interface Problem<Parts, Predictor> {
+  rows: number;
+  /** Rows that every fit needs, given all rows in a random order. */
+  required?(order: number[]): number[];
+  posterior(rows: number[]): Promise<NetworkPosterior<Parts>>;
+  /** The mean log likelihood of these rows, as a function of the factor. */
+  heldOut(parts: Parts, rows: number[]): Promise<(factor: Tensor) => Tensor>;
+  finish(parts: Parts, factor: number, warnings: Warning[]): Predictor;
+}
+
+const MIN_HELD_OUT = 10;
+
+/** The most probable factor from 1/32 to 32. Its log is standard normal, so that a few easy rows cannot drive it to 0. */
+async function bestFactor(logLikelihood: (factor: Tensor) => Tensor, rows: number): Promise<number> {
+  const logs = linspace(-Math.log(32), Math.log(32), 201);
+  const fits = vmap((log: Tensor) => logLikelihood(log.exp()).mul(rows).sub(log.square().div(2)))(logs);
+  return logs.get(fits.argmax()).exp().item();
+}
+
+function readOptions(operation: string, options: FitOptions) {
+  const {
+    method = wSvgd(),
+    particles = 20,
+    steps = 2000,
+    validation = 0.2,
+    refit = true,
+    seed = 0,
+  } = options;
+  const refuse = (name: string, wanted: string, value: unknown) => {
+    throw new SteinflowError("argument", operation, `${name} must be ${wanted}, but got ${describe(value)}.`);
+  };
+  requireControls(operation, options);
+  requireCount(operation, "particles", particles, 1);
+  requireCount(operation, "steps", steps, 1);
+  if (typeof method !== "function")
+    refuse("method", "bnn.wSvgd() or another function of the posterior", method);
+  if (typeof validation !== "number" || !(validation >= 0 && validation < 1))
+    refuse("validation", "a share of the rows, at least 0 and below 1", validation);
+  if (typeof refit !== "boolean") refuse("refit", "true or false", refit);
+  return { method, particles, steps, validation, refit, seed };
+}
+
+export async function fitCalibrated<Parts, Predictor>(
+  operation: string,
+  problem: Problem<Parts, Predictor>,
+  options: FitOptions,
+): Promise<Predictor> {
+  const { method, particles, steps, validation, refit, seed } = readOptions(operation, options);
+  const [orderKey, startKey, membersKey] = random.split(random.key(seed), 3);
+  const order = Array.from(await random.permutation(orderKey, problem.rows).data());
+  const required = new Set(problem.required?.(order) ?? order.slice(-2));
+  const heldOut = order.filter((row) => !required.has(row)).slice(0, Math.round(validation * problem.rows));
+  const calibrates = heldOut.length >= MIN_HELD_OUT;
+  const total = calibrates && refit ? 2 * steps : steps;
+
+  async function fitWithout(left: Set<number>, stepsBefore: number) {
+    const posterior = await problem.posterior([...order.keys()].filter((row) => !left.has(row)));
+    const dynamics = method(posterior, { steps });
+    requireDynamics(operation, dynamics);
+    const result = await run(dynamics, posterior.initial(startKey, particles), {
+      steps,
+      seed,
+      signal: options.signal,
+      onProgress: ({ step }) => options.onProgress?.({ step: stepsBefore + step, steps: total }),
+    });
+    const members = dynamics.members?.(result.state, membersKey) ?? result.particles;
+    return { parts: posterior.predictor(members), warnings: result.warnings };
+  }
+
+  if (!calibrates) {
+    const { parts, warnings } = await fitWithout(new Set(), 0);
+    const message = `only ${heldOut.length} of ${problem.rows} rows could be held out, and calibration needs ${MIN_HELD_OUT}. The predictions may be too confident. Give more rows, or a larger share as validation.`;
+    const skipped = validation > 0 ? [{ code: "not-calibrated", message }] : [];
+    return problem.finish(parts, 1, [...warnings, ...skipped]);
+  }
+  const pilot = await fitWithout(new Set(heldOut), 0);
+  const factor = await bestFactor(await problem.heldOut(pilot.parts, heldOut), heldOut.length);
+  const { parts, warnings } = refit ? await fitWithout(new Set(), steps) : pilot;
+  return problem.finish(parts, factor, warnings);
+}

@@ -1,0 +1,4 @@
+export * as bnn from "./library.ts";
+export type { NetworkMethod } from "./method.ts";
+export type { NetworkPosterior } from "./posterior.ts";
+export type { Regressor } from "./regressor.ts";

@@ -1,0 +1,88 @@
+import type { Tensor } from "../../core/index.ts";
+import { requireOptions } from "../arguments.ts";
+import { normal } from "../distributions/real-line.ts";
+import { type Inputs, readMatrix, requireRows, scalingOf, standardized, type Targets } from "./data.ts";
+import { readOutputs } from "./ensemble.ts";
+import { type FitOptions, fitCalibrated, fitOptions } from "./fit.ts";
+import {
+  type NetworkPosterior,
+  networkPosterior,
+  type PosteriorOptions,
+  posteriorOptions,
+  type Task,
+  wantsStandardizing,
+} from "./posterior.ts";
+import type { Variance } from "./prior.ts";
+import { createRegressor, mixtureLogLikelihood, type Regressor, type RegressorParts } from "./regressor.ts";
+
+export interface RegressionOptions extends PosteriorOptions {
+  /** In the squared units of y if it is a number. A prior is on the standardised scale; default `{ shape: 1, scale: 0.1 }`. */
+  noiseVariance?: Variance;
+}
+
+async function readData(operation: string, x: Inputs, y: Targets): Promise<[Tensor, Tensor]> {
+  const [inputs, targets] = [await readMatrix(operation, "x", x), await readMatrix(operation, "y", y, 1)];
+  requireRows(operation, inputs, targets.size, 2);
+  return [inputs, targets];
+}
+
+async function posteriorOf(operation: string, x: Tensor, y: Tensor, options: RegressionOptions) {
+  const { noiseVariance: noise = { shape: 1, scale: 0.1 } } = options;
+  const targetScaling = await scalingOf(y, wantsStandardizing(operation, options));
+  const isKnown = typeof noise === "number" && noise > 0;
+  const task: Task<RegressorParts> = {
+    outputs: 1,
+    targets: standardized(y, targetScaling).squeeze(-1),
+    noiseVariance: isKnown ? noise / (await targetScaling.sd.item()) ** 2 : noise,
+    logProb: (outputs, targets, variance) => normal(outputs.squeeze(-1), variance().sqrt()).logProb(targets),
+    predictor: (ensemble, variances) => ({
+      ensemble,
+      targetScaling,
+      noiseSd: variances().sqrt(),
+      warnings: [],
+    }),
+  };
+  return networkPosterior(operation, x, task, options);
+}
+
+/** The posterior of a network with normal noise on y, as a target for `run`, `unroll` or `learnSampler`. */
+export async function regression(
+  x: Inputs,
+  y: Targets,
+  options: RegressionOptions = {},
+): Promise<NetworkPosterior<Regressor>> {
+  const operation = "bnn.regression";
+  requireOptions(operation, options, [...posteriorOptions, "noiseVariance"]);
+  const posterior = await posteriorOf(operation, ...(await readData(operation, x, y)), options);
+  return { ...posterior, predictor: (particles) => createRegressor(posterior.predictor(particles)) };
+}
+
+/**
+ * Fits an ensemble of networks to predict y from x. Networks fit their own training rows too well, so a first fit
+ * that holds out some rows finds the factor by which to scale the noise, unless the noise is known.
+ */
+export async function fitRegressor(
+  x: Inputs,
+  y: Targets,
+  options: RegressionOptions & FitOptions = {},
+): Promise<Regressor> {
+  const operation = "bnn.fitRegressor";
+  requireOptions(operation, options, [...posteriorOptions, "noiseVariance", ...fitOptions]);
+  const [inputs, targets] = await readData(operation, x, y);
+  const validation = options.validation ?? (typeof options.noiseVariance === "number" ? 0 : undefined);
+  return fitCalibrated<RegressorParts, Regressor>(
+    operation,
+    {
+      rows: targets.size,
+      posterior: (rows) => posteriorOf(operation, inputs.take(rows), targets.take(rows), options),
+      async heldOut({ ensemble, targetScaling, noiseSd }, rows) {
+        const means = (await readOutputs(operation, ensemble, inputs.take(rows))).squeeze(-1);
+        const observed = standardized(targets.take(rows), targetScaling).squeeze(-1);
+        return (factor) => mixtureLogLikelihood(means, noiseSd.mul(factor), observed);
+      },
+      finish: (parts, factor, warnings) =>
+        createRegressor({ ...parts, noiseSd: parts.noiseSd.mul(factor), warnings }),
+    },
+    { ...options, validation },
+  );
+}
