@@ -19,9 +19,15 @@ export interface KernelContext {
   key?: Tensor;
 }
 
+/** A kernel that is fitted to the particles before each use. */
+export interface AdaptiveKernel {
+  fit(particles: Tensor, context?: KernelContext): FittedKernel;
+}
+
 /** A function of two points, or an object that is fitted to the particles before each use. */
-export type Kernel =
-  ((x: Tensor, y: Tensor) => Tensor) | { fit(particles: Tensor, context?: KernelContext): FittedKernel };
+export type Kernel = ((x: Tensor, y: Tensor) => Tensor) | AdaptiveKernel;
+
+const libraryName = /^(rbf|imq|linear|randomFeatures|perDimension|preconditioned|anchored)$/;
 
 export function requireKernel(operation: string, kernel: unknown): Kernel {
   if (typeof kernel === "function" || typeof Object(kernel).fit === "function") return kernel as Kernel;
@@ -37,7 +43,7 @@ export function fitKernel(
   context: KernelContext = {},
 ): FittedKernel {
   requireKernel(operation, kernel);
-  if (typeof kernel === "function" && kernel.length === 0 && /^(rbf|imq)$/.test(kernel.name)) {
+  if (typeof kernel === "function" && kernel.length === 0 && libraryName.test(kernel.name)) {
     throw new SteinflowError(
       "argument",
       operation,

@@ -29,13 +29,12 @@ export function medianBandwidth(particles: Tensor): Tensor {
   return medianHeuristic(particles, Math.log(Math.max(n, 2)));
 }
 
-/** The kernel f(‖x − y‖² / h), with h from the options or else from `fallback`. */
-export function radial(
+/** The rule for 1/h, a scalar or a vector [d], with h from the options or else from `fallback`. */
+export function inverseBandwidth(
   operation: string,
-  f: (scaledSquare: Tensor) => Tensor,
   { bandwidth, lengthScale }: RadialOptions,
   fallback: Scale,
-): RadialKernel {
+): (particles: Tensor) => Tensor {
   if (bandwidth !== undefined && lengthScale !== undefined) {
     const message = "got both bandwidth and lengthScale. Give one: bandwidth is lengthScale squared.";
     throw new SteinflowError("argument", operation, message);
@@ -43,20 +42,32 @@ export function radial(
   const name = lengthScale === undefined ? "bandwidth" : "lengthScale";
   const scale = lengthScale ?? bandwidth ?? fallback;
   if (typeof scale !== "function") requireSetting(operation, name, scale, "positive");
+  return (particles) => {
+    const given = typeof scale === "function" ? scale(particles) : scale;
+    const width = settingLike(requireSetting(operation, name, given, "positive"), particles);
+    if (width.shape.length === 0 || `${width.shape}` === `${particles.shape[1]}`) {
+      return settingLike(1, particles).div(name === "bandwidth" ? width : width.square());
+    }
+    const message = `${name} must be a scalar or have one entry for each of the ${particles.shape[1]} coordinates, but got ${describe(width)}.`;
+    throw new SteinflowError("shape", operation, message);
+  };
+}
+
+/** The kernel f(‖x − y‖² / h), with h from the options or else from `fallback`. */
+export function radial(
+  operation: string,
+  f: (scaledSquare: Tensor) => Tensor,
+  options: RadialOptions,
+  fallback: Scale,
+): RadialKernel {
+  const precisionOf = inverseBandwidth(operation, options, fallback);
   return {
     fit(particles) {
-      const given = typeof scale === "function" ? scale(particles) : scale;
-      const width = settingLike(requireSetting(operation, name, given, "positive"), particles);
-      const precision = settingLike(1, particles).div(name === "bandwidth" ? width : width.square());
-      if (width.shape.length === 0) {
-        const profile = (squaredDistance: Tensor) => f(squaredDistance.mul(precision));
-        return { profile, evaluate: (x, y) => profile(x.sub(y).square().sum()) };
-      }
-      if (`${width.shape}` === `${particles.shape[1]}`) {
+      const precision = precisionOf(particles);
+      if (precision.shape.length > 0)
         return { evaluate: (x, y) => f(x.sub(y).square().mul(precision).sum()) };
-      }
-      const message = `${name} must be a scalar or have one entry for each of the ${particles.shape[1]} coordinates, but got ${describe(width)}.`;
-      throw new SteinflowError("shape", operation, message);
+      const profile = (squaredDistance: Tensor) => f(squaredDistance.mul(precision));
+      return { profile, evaluate: (x, y) => profile(x.sub(y).square().sum()) };
     },
   };
 }

@@ -1,12 +1,12 @@
 import { divergence, grad, jacobian, pairwise, valueAndGrad } from "../../autodiff/index.ts";
-import { eye, type Tensor } from "../../core/index.ts";
+import { eye, type Tensor, zerosLike } from "../../core/index.ts";
 import type { FittedKernel } from "./kernel.ts";
 
 /** A point [d] with the target's score there, or n of each. */
 export type Scored = { point: Tensor; score: Tensor };
 
 /** K v, for a kernel value of any kind. */
-const times = (k: Tensor, v: Tensor): Tensor => (k.shape.length === 2 ? k.mul(v).sum(-1) : k.mul(v));
+export const times = (k: Tensor, v: Tensor): Tensor => (k.shape.length === 2 ? k.mul(v).sum(-1) : k.mul(v));
 
 /** The Stein operator applied to the kernel in y: K(x, y) s(y) + ∇ᵧ·K(x, y), a vector [d]. */
 export function steinFeature(kernel: FittedKernel, x: Tensor, { point: y, score }: Scored): Tensor {
@@ -18,6 +18,10 @@ export function steinFeature(kernel: FittedKernel, x: Tensor, { point: y, score 
   const k = kernel.evaluate(x, y);
   return times(k, score).add(kernel.divergence?.(x, y) ?? divergenceInY(kernel, x, y, k.shape.length));
 }
+
+/** ∇ᵧ·K(x, y), the repulsive part of `steinFeature`. */
+export const kernelDivergence = (kernel: FittedKernel, x: Tensor, y: Tensor): Tensor =>
+  steinFeature(kernel, x, { point: y, score: zerosLike(y) });
 
 function divergenceInY(kernel: FittedKernel, x: Tensor, y: Tensor, rank: number): Tensor {
   const inY = (z: Tensor) => kernel.evaluate(x, z);

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { random, tensor } from "steinflow";
+import { eye, linalg, random, tensor } from "steinflow";
 
 export const oracle = JSON.parse(readFileSync(new URL("../oracle.json", import.meta.url), "utf8"));
 
@@ -19,4 +19,16 @@ export async function near(t, actual, expected, tolerance = 1e-12) {
     error <= tolerance * scale,
     `off by ${error}: got ${got.slice(0, 6)}, expected ${wanted.slice(0, 6)}`,
   );
+}
+
+/** The covariance of points [n, d], with divisor n. */
+export function covariance(points) {
+  const centred = points.sub(points.mean(0));
+  return centred.transpose().matmul(centred).div(points.shape[0]);
+}
+
+/** The log density of a normal distribution with this mean and covariance. */
+export function gaussian(mean, sigma) {
+  const precision = linalg.solve(sigma, eye(sigma.shape[0], { dtype: sigma.dtype }));
+  return (x) => x.sub(mean).matmul(precision).dot(x.sub(mean)).mul(-0.5);
 }
