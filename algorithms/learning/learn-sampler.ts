@@ -32,7 +32,7 @@ export interface LearnOptions<Params> extends Controls<TrainProgress<Tensors<Par
   steps: number;
   /** Updates of the optimiser. Default 400. */
   iterations?: number;
-  /** Default: the logarithm of `squaredKsd`, which needs only the score. */
+  /** Default: log `squaredKsd`. The default method scales its kernel to the cloud and penalises the wrong spread. Both need only the score. */
   loss?: SamplerLoss;
   /** Default `"preconditioned"`. */
   method?: MethodName;

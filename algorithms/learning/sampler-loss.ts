@@ -1,29 +1,58 @@
-import { stopGradient } from "../../autodiff/index.ts";
-import { type Tensor, where } from "../../core/index.ts";
+import { linalg, stopGradient } from "../../autodiff/index.ts";
+import { eye, type Tensor, where } from "../../core/index.ts";
 import type { Warning } from "../arguments.ts";
 import { squaredKsd } from "../discrepancies/ksd.ts";
+import { imq } from "../kernels/radial.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
 import { spreadOf } from "./preconditioned.ts";
 
 /** Judges the particles that a sampler ends with: a scalar to minimise. */
 export type SamplerLoss = (particles: Tensor, target: Target, key: Tensor) => Tensor;
 
+// Rounding can take a tiny KSD² to zero or below.
+const safeLog = (ksd: Tensor): Tensor => ksd.abs().add(1e-30).log();
+
 /** The logarithm gives the same pace of learning over the many orders of magnitude that KSD² falls. */
 export const logKsd: SamplerLoss = (particles, target, key) =>
-  // Rounding can take a tiny KSD² to zero or below.
-  squaredKsd(particles, target, { key }).abs().add(1e-30).log();
+  safeLog(squaredKsd(particles, target, { key }));
+
+/** −Cov(sₖ, xₖ) for each coordinate. Under the target it is 1; for a normal, the ratio of the variances. */
+const varianceRatios = (particles: Tensor, scores: Tensor): Tensor =>
+  scores.mul(particles.mean(0).sub(particles)).mean(0);
+
+/** With this weight, variances that are 10% off cost as much as a KSD² that is 20% higher. */
+const SPREAD_WEIGHT = 20;
+
+/** The few points of least KSD lie too close together, by 10 to 20% in standard deviation. This holds them apart. */
+const spreadPenalty = (particles: Tensor, scores: Tensor): Tensor =>
+  varianceRatios(particles, scores).sub(1).square().mean().mul(SPREAD_WEIGHT).log1p();
+
+/** The entropy of a normal with the particles' covariance, up to a constant. Few particles give only its diagonal. */
+function normalEntropy(particles: Tensor): Tensor {
+  const [n, d] = particles.shape;
+  const spread = spreadOf(particles);
+  const ofVariances = spread.log().sum();
+  if (n <= 2 * d) return ofVariances;
+  const standard = particles.sub(particles.mean(0)).div(spread);
+  const correlation = standard.transpose().matmul(standard).div(n);
+  return ofVariances.add(linalg.logdet(correlation.add(eye(d, { dtype: spread.dtype }).mul(1e-4))).div(2));
+}
 
 /**
- * `logKsd`, but while `isEarly` with the gradient of KL(q ‖ p), taking q's entropy as that of independent
- * normals. Far from the target, KSD also falls by scattering particles where the density is flat; KL does not.
+ * `logKsd` with a penalty on the wrong spread. While `isEarly` it has the gradient of KL(q ‖ p) instead, taking q's
+ * entropy as that of a normal: far from the target, KSD also falls by scattering particles where the
+ * density is flat, and KL does not.
  */
 export const guidedLogKsd =
   (isEarly: Tensor): SamplerLoss =>
   (particles, target, key) => {
-    const scores = stopGradient(scoresFor("learnSampler", particles, target, key));
-    const energy = scores.mul(particles).sum(1).mean().neg();
-    const guide = energy.sub(spreadOf(particles).log().sum());
-    const loss = logKsd(particles, target, key);
+    const scores = scoresFor("learnSampler", particles, target, key);
+    const energy = stopGradient(scores).mul(particles).sum(1).mean().neg();
+    const guide = energy.sub(normalEntropy(particles));
+    // A kernel as wide as the cloud makes the loss the same in any units.
+    const kernel = imq({ lengthScale: stopGradient(spreadOf(particles).square().sum().sqrt()) });
+    const ksd = squaredKsd(particles, target, { key, kernel });
+    const loss = safeLog(ksd).add(spreadPenalty(particles, scores));
     return where(isEarly, stopGradient(loss).add(guide.sub(stopGradient(guide))), loss);
   };
 
@@ -31,7 +60,7 @@ export const guidedLogKsd =
 export async function checkFit(particles: Tensor, target: Target, key: Tensor): Promise<Warning[]> {
   const scores = scoresFor("learnSampler", particles, target, key);
   const offsets = await scores.mean(0).div(spreadOf(scores)).data();
-  const ratios = await scores.mul(particles.mean(0).sub(particles)).mean(0).data();
+  const ratios = await varianceRatios(particles, scores).data();
   const advice = "Use more steps, iterations or particles, or start nearer to the target.";
   const shifted = offsets.findIndex((offset) => !(Math.abs(offset) < 0.5));
   if (shifted >= 0) {

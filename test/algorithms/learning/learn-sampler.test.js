@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import test from "ava";
-import { learnSampler, loadSampler, random, svgd, tensor } from "steinflow";
+import { concat, learnSampler, loadSampler, random, svgd, tensor } from "steinflow";
 import { double, near, standardNormal } from "../stein-support.js";
 
 const initial = (key) => random.normal(key, [32, 2]);
@@ -22,8 +22,8 @@ for (const [mean, scale] of [
 ]) {
   test(`the defaults learn a correlated normal of scale ${scale} from its score alone`, async (t) => {
     const sampler = await learnSampler(skewed(mean, scale), { initial, steps: 12 });
-    const standard = sampler
-      .apply(fresh)
+    // Twelve steps leave some of a start's own noise, so several starts are pooled.
+    const standard = concat([...random.split(random.key(99), 16)].map((key) => sampler.apply(initial(key))))
       .sub(tensor(mean))
       .div(tensor([scale, 3 * scale]));
     await near(t, standard.mean(0), [0, 0], 0.1);

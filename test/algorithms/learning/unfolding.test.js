@@ -89,7 +89,7 @@ test("on the paper's mixture, the MMD starts at 1.11519 w² and both methods imp
   ]) {
     const options = { method, params, loss, steps: 10, initial: () => start };
     const untrained = await learnSampler(mixture, { ...options, iterations: 0 });
-    const trained = await learnSampler(mixture, { ...options, iterations: 100 });
+    const trained = await learnSampler(mixture, options);
     t.true(
       (await loss(trained.apply(start)).item()) < (await loss(untrained.apply(start)).item()) / 2,
       method,
