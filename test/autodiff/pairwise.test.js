@@ -4,7 +4,8 @@ import { isGraph, replay } from "../../dist/core/graph.js";
 import { sizeOf } from "../../dist/core/shape.js";
 import { trace } from "../../dist/core/trace.js";
 import { assertClose, assertEqual, float64 } from "../support/assertions.js";
-import { draw, testLaws, uniformStream } from "../support/laws.js";
+import { draw, uniformStream } from "../support/draws.js";
+import { testLaws } from "../support/laws.js";
 
 const next = uniformStream(1);
 const points = (...shape) => draw(next, { shape });

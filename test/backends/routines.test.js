@@ -1,6 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { sharedFlagOffset } from "../../dist/backends/wasm/routines.generated.js";
+import { routineCalls } from "../../dist/backends/wasm/routines.js";
 import { arrayTypes } from "../../dist/core/dtype.js";
 import { binary, callRoutine, instantiate } from "./call-routine.js";
 

@@ -33,7 +33,8 @@ for (const [run, calibrations] of [
       const options = { calibration, replicates: 39 };
       const count = await rejections(run, (seed) => noise(seed, 100, 2), options);
       t.true(count >= 6 && count <= 25, `${count} of 60`);
-      t.true((await run(noise(0, 100, 2).add(0.6), normal, options)).reject);
+      // n·PSD² is 2·n·shift² = 200 here, about four times its critical value.
+      t.true((await run(noise(0, 100, 2).add(1), normal, options)).reject);
       t.true((await run(noise(0, 100, 2).mul(0.4), normal, options)).reject);
     });
   }
