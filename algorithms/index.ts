@@ -2,6 +2,7 @@ export type { Setting, Warning } from "./arguments.ts";
 export * from "./discrepancies/index.ts";
 export * from "./distributions/index.ts";
 export * from "./dynamics/index.ts";
+export * from "./inference/index.ts";
 export * from "./kernels/index.ts";
 export * from "./learning/index.ts";
 export * from "./models/index.ts";

@@ -1,0 +1,5 @@
+// The members of the `mcmc` namespace.
+export { ess, rhat } from "./diagnostics.ts";
+export { mala, randomWalk, ula } from "./diffusions.ts";
+export { hmc } from "./hmc.ts";
+export { nuts } from "./nuts.ts";
