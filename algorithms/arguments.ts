@@ -96,3 +96,15 @@ export function requireFloatType(operation: string, dtype: unknown = "float32"):
     `dtype must be "float32" or "float64", but got ${describe(dtype)}.`,
   );
 }
+
+/** Returns `value` if it is one of `choices`. */
+export function requireChoice<const Choice>(
+  operation: string,
+  name: string,
+  value: unknown,
+  choices: readonly Choice[],
+): Choice {
+  if (choices.includes(value as Choice)) return value as Choice;
+  const message = `${name} must be one of ${choices.map(describe).join(", ")}, but got ${describe(value)}.`;
+  throw new SteinflowError("argument", operation, message);
+}

@@ -1,3 +1,9 @@
 // The members of the `dynamics` namespace.
+
+export { adversarialSvgd } from "./adversarial.ts";
 export { ksdDescent } from "./ksd-descent.ts";
+export { inducedSvgd, subsetSvgd } from "./linear-time.ts";
+export { augmentedSvgd, messagePassingSvgd } from "./message-passing.ts";
+export { randomBatchSvgd } from "./random-batch.ts";
+export { sgld, spos } from "./spos.ts";
 export { annealedSvgd, nonlinearSvgd } from "./weighted.ts";

@@ -35,11 +35,11 @@ export function nonlinearSvgd(target: Target, options: NonlinearOptions = {}): D
 }
 
 export interface AnnealedOptions extends SvgdOptions {
-  /** The steps after which the score has its full weight for good. Default 200. */
+  /** The steps after which the score has its full weight for good. Default 500. */
   annealingSteps?: number;
   /** How often the weight rises from 0 to 1 in that time. Default 1. */
   cycles?: number;
-  /** The weight is the finished fraction of a cycle to this power. Default 2. */
+  /** The weight is the finished fraction of a cycle to this power. Default 5. */
   power?: Setting;
   /** The weight at each step, in place of the three options above. */
   schedule?: Rate;
@@ -54,7 +54,7 @@ export function annealedSvgd(target: Target, options: AnnealedOptions = {}): Dyn
   requireTarget(operation, target);
   requireOptions(operation, options, [...svgdOptions, "annealingSteps", "cycles", "power", "schedule"]);
   const kernel = requireKernel(operation, options.kernel ?? rbf());
-  const { annealingSteps = 200, schedule } = options;
+  const { annealingSteps = 500, schedule } = options;
   if (schedule !== undefined && (options.annealingSteps ?? options.cycles ?? options.power) !== undefined) {
     const message = "got a schedule as well as annealingSteps, cycles or power, which it replaces. Give one.";
     throw new SteinflowError("argument", operation, message);
@@ -77,7 +77,7 @@ export function annealedSvgd(target: Target, options: AnnealedOptions = {}): Dyn
   };
 }
 
-function cyclical(operation: string, steps: number, { cycles = 1, power = 2 }: AnnealedOptions): Schedule {
+function cyclical(operation: string, steps: number, { cycles = 1, power = 5 }: AnnealedOptions): Schedule {
   requireCount(operation, "cycles", cycles, 1);
   requireCount(operation, "annealingSteps", steps, cycles);
   requireSetting(operation, "power", power, "positive");
