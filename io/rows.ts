@@ -41,6 +41,18 @@ function guessDelimiter(text: string): string {
   return best.delimiter;
 }
 
+/** `numpy.savetxt` writes its header as a comment: the last one, with a name for each number of the next row. */
+export function uncommentHeader(text: string): string {
+  const lines = text.split("\n", 200);
+  const first = lines.findIndex((line) => !line.startsWith("#"));
+  if (first < 1 || !lines[first - 1].startsWith("# ")) return text;
+  const cellsOf = (line: string) => line.replace(/\[[\d, ]+\]/g, "").split(/[\t;,]/);
+  const [names, values] = [cellsOf(lines[first - 1]), cellsOf(lines[first])];
+  if (names.length !== values.length || !values.every((cell) => isNumber(cell.trim()))) return text;
+  const start = lines.slice(0, first - 1).reduce((sum, line) => sum + line.length + 1, 0);
+  return text.slice(0, start) + text.slice(start + 2);
+}
+
 /** The parser leaves the quotes on a value that follows a space. */
 const tidy = (cell: string): string => (/^\s+".*"\s*$/.test(cell) ? cell.trim().slice(1, -1) : cell).trim();
 
@@ -52,7 +64,9 @@ export function splitRows(origin: Origin, text: string, chosen?: string): { rows
   }
   // Excel's "sep=;" line and Markdown's code fences become blank, so that rows keep their numbers.
   const declared = /^"?sep=([^"\n])"?\n/i.exec(text);
-  const body = text.replace(/^"?sep=[^"\n]"?(?=\n)/i, "").replace(/^```\w*$/gm, "");
+  const body = uncommentHeader(text)
+    .replace(/^"?sep=[^"\n]"?(?=\n)/i, "")
+    .replace(/^```\w*$/gm, "");
   const delimiter = chosen ?? declared?.[1] ?? guessDelimiter(body);
   const rows: Row[] = [];
   let number = 0;

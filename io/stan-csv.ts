@@ -5,9 +5,12 @@ import { scalarNames } from "../algorithms/models/layout.ts";
 import { sizeOf } from "../algorithms/shapes.ts";
 import type { Tensor } from "../core/index.ts";
 import { columnMajorPosition } from "./npy.ts";
+import { uncommentHeader } from "./rows.ts";
 import { fileError, type Origin } from "./source.ts";
 
-const isComment = (line: string): boolean => /^"?#(?!N\/A)/.test(line);
+/** A spreadsheet's errors, such as #N/A, #DIV/0! or #NAME?, begin a row of data. */
+const isComment = (line: string): boolean =>
+  /^"?#(?![A-Z/0_]+[!?]|N\/A|N\/D|NV\b|#+"?[,;\t]\S*\d)/.test(line);
 
 /** The `name = value` comments above the header. CmdStan and RStan both write them. */
 function readSettings(comments: readonly string[]): Map<string, string> {
@@ -20,7 +23,7 @@ function readSettings(comments: readonly string[]): Map<string, string> {
  * has fewer draws than it announces.
  */
 export function keepDraws(origin: Origin, text: string): { text: string; warnings: Warning[] } {
-  const lines = text.split("\n");
+  const lines = uncommentHeader(text).split("\n");
   const [header, ...rows] = [...lines.keys()].filter((k) => lines[k].trim() !== "" && !isComment(lines[k]));
   const settings = readSettings(lines.slice(0, header));
   const count = (name: string) => Math.ceil(Number(settings.get(name)) / Number(settings.get("thin") ?? 1));

@@ -121,14 +121,18 @@ export class Table {
   }
 
   #whyNoNumber(cell: string, row: number, mark: DecimalMark): string {
+    const [first] = this.#rows;
+    const mayBeUnits = row === 0 && !first.cells.some(isNumber);
+    const units = mayBeUnits ? ` If this row holds units, set firstRow to ${first.number + 1}.` : "";
     if (isMissing(cell)) {
-      return `the value is missing${cell && ` (${quote(cell)})`}. Fill it in, or leave out such rows with dropIncomplete.`;
+      const remedy =
+        this.#format.operation === "readDraws" ? "remove the row" : "leave out such rows with dropIncomplete";
+      return `the value is missing${cell && ` (${quote(cell)})`}. Fill it in, or ${remedy}.${units}`;
     }
     if (!Number.isNaN(parseNumber(cell, mark)))
       return `${quote(cell)} is not finite. Correct it, or remove the row.`;
     if (isNumber(cell))
       return `${quote(cell)} does not fit the decimal mark "${mark}". Use one mark in the whole column.`;
-    const units = row === 0 ? ` If this row holds units, set firstRow to ${this.#rows[0].number + 1}.` : "";
     return `${quote(cell)} is not a number. Write a plain number, such as -1234.5.${units}`;
   }
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import test from "ava";
 import fc from "fast-check";
 import { tensor } from "steinflow";
-import { readDraws, writeDraws } from "steinflow/node";
+import { readDraws, readTable, writeDraws } from "steinflow/node";
 import { scratch } from "./scratch.js";
 
 const cmdstan = `# method = sample (Default)
@@ -118,4 +118,21 @@ test("draws and chains come back exactly from both formats", async (t) => {
     seed: 1,
     numRuns: 30,
   });
+});
+
+test("a row that begins with a spreadsheet's error is no comment", async (t) => {
+  const { file } = scratch(t);
+  for (const cell of ["#DIV/0!", "#NAME?", "#N/A", "#WERT!", "#####"]) {
+    const { draws } = await readDraws(file("a.csv", `a,b\n1,2\n${cell},4\n# a note\n5,6\n`));
+    t.deepEqual(await draws.b.array(), [2, 4, 6]);
+    const { message } = t.throws(() => draws.a, { message: /row 3, column "a"/ });
+    t.notRegex(message, /dropIncomplete/);
+  }
+});
+
+test("the header that numpy.savetxt writes as a comment is found", async (t) => {
+  const { file } = scratch(t);
+  const path = file("a.csv", "# my run\n# b[1],b[2],s\n1.5e+00,2.0e+00,3.0e+00\n4.0e+00,5.0e+00,6.0e+00\n");
+  t.deepEqual(await (await readDraws(path)).draws.b.get(0).array(), [1.5, 2]);
+  t.deepEqual([...(await readTable(path)).numbers("s")], [3, 6]);
 });

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import test from "ava";
 import { deserialize, serialize, tensor } from "steinflow";
 
@@ -25,4 +26,13 @@ test("what cannot be saved or restored is refused, with its place", async (t) =>
   refuses({ ...saved, kind: "other" }, /its kind is "other"/);
   refuses("thing.json", /not JSON/);
   refuses(JSON.stringify(saved).replace("[1,2]", "[1]"), /damaged: contents.x has the shape \[2\]/);
+});
+
+test("a file of version 1 is read, and written again as it was", async (t) => {
+  const text = readFileSync(new URL("fixtures/note-v1.json", import.meta.url), "utf8");
+  const note = deserialize("note", text);
+  t.deepEqual((await note.weights.array()).flat(), [0.1, -0, Number.NaN, -Infinity]);
+  t.deepEqual([note.key.dtype, await note.key.array()], ["uint32", [0, 2 ** 32 - 1]]);
+  t.deepEqual(note.plain, [30, "text", true, null, Infinity, { $: 1 }]);
+  t.deepEqual(await serialize("note", note), JSON.parse(text));
 });
