@@ -107,18 +107,20 @@ async function runTests(
   };
 }
 
+const showProbability = (p: number): string => `${Number(p.toPrecision(2))}`;
+
 function show({ pValue, tests }: Verdict, reject: boolean): void {
   if (tests.length > 0) {
     const rows = tests.map((test) => [
       test.name,
       `${test.draws}`,
       showNumber(test.statistic),
-      showNumber(test.pValue),
+      showProbability(test.pValue),
     ]);
     printTable([["test", "draws", "statistic", "p-value"], ...rows]);
     print("");
   }
-  const p = `p = ${Number(pValue.toPrecision(2))}`;
+  const p = `p = ${showProbability(pValue)}`;
   const caveat = "These tests cannot see a mode that is missing, or wrong weights of separated modes.";
   print(reject ? `The draws do not fit the model (${p}).` : `No misfit was found (${p}).\n${caveat}`);
 }

@@ -37,6 +37,15 @@ export function blameModel(file: string, error: unknown): unknown {
   return new Failure("model", `${file}, line ${line}: ${(error as Error).message}`);
 }
 
+function fileMessage({ message, operation }: SteinflowError): string {
+  const text = message.slice(operation.length + 2);
+  const needsLayoutFlag = withFlags(text).replace("--max-bytes", "maxBytes") !== text;
+  const isOutOfReach = operation === "readDraws" && needsLayoutFlag;
+  return isOutOfReach
+    ? `${text} The command has such flags for --data only, so edit this file.`
+    : withFlags(text);
+}
+
 function classify(error: unknown): Failure {
   if (error instanceof Failure) return error;
   if (!(error instanceof SteinflowError)) {
@@ -45,7 +54,7 @@ function classify(error: unknown): Failure {
   const isWriting = error.operation.startsWith("write");
   const isInput = !isWriting && !["non-finite", "backend"].includes(error.code);
   const isFile = isWriting || error.operation.startsWith("read");
-  const message = isFile ? withFlags(error.message.slice(error.operation.length + 2)) : error.message;
+  const message = isFile ? fileMessage(error) : error.message;
   return new Failure(error.code, message, isInput ? exitCodes.badInput : exitCodes.failed);
 }
 
