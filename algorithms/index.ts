@@ -12,3 +12,4 @@ export { type OdeOptions, solveOde } from "./numerics/ode.ts";
 export * from "./optim/index.ts";
 export * from "./saving/index.ts";
 export * from "./targets/index.ts";
+export * from "./transport/index.ts";

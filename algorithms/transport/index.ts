@@ -1,0 +1,4 @@
+export type { MapFamily } from "./family.ts";
+export * as maps from "./library.ts";
+export { loadMap } from "./load.ts";
+export { createMap, type TransportMap } from "./map.ts";
