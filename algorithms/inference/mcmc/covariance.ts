@@ -21,3 +21,15 @@ export const whitenScore = (factor: Tensor, score: Tensor): Tensor =>
 /** Σᵢ aᵢbᵢᵀ over rows, or only its diagonal. */
 export const outerSum = (a: Tensor, b: Tensor, dense: boolean): Tensor =>
   dense ? a.transpose().matmul(b) : a.mul(b).sum(0);
+
+/** L⁻¹x for a vector, where L is lower triangular. */
+export const whiten = (factor: Tensor, x: Tensor): Tensor =>
+  isDense(factor) ? linalg.solveTriangular(factor, x, { lower: true }) : x.div(factor);
+
+/** log |det L|, where L is lower triangular. */
+export const logVolume = (factor: Tensor): Tensor =>
+  (isDense(factor) ? factor.diagonal() : factor).log().sum();
+
+/** The standard deviation of each coordinate. */
+export const spreadOf = (factor: Tensor): Tensor =>
+  isDense(factor) ? factor.square().sum(1).sqrt() : factor;
