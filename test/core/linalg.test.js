@@ -1,7 +1,21 @@
 import { readFileSync } from "node:fs";
 import test from "ava";
-import { eye, grad, hessian, linalg, ones, stack, tensor, vmap, where, zeros } from "steinflow";
+import {
+  arange,
+  concat,
+  eye,
+  grad,
+  hessian,
+  linalg,
+  ones,
+  stack,
+  tensor,
+  vmap,
+  where,
+  zeros,
+} from "steinflow";
 import { checkLaws, double, isAllNaN, near, noise } from "../numerical-laws.js";
+import { testLaws } from "../support/laws.js";
 
 const identity = (n) => eye(n, { dtype: "float64" });
 const dominant = (seed, n) => noise(seed, [n, n]).add(identity(n).mul(2 * n));
@@ -286,3 +300,31 @@ test("errors name the operation and what arrived", (t) => {
   t.throws(() => linalg.lstsq(eye(2), ones([])), { message: /linalg.lstsq.*right-hand side/ });
   t.throws(() => linalg.solveTriangular(eye(2), ones([2]), { upper: true }), { message: /lower: false/ });
 });
+
+// The laws again, at generated sizes and in float32. A graded diagonal keeps eigenvalues and singular values apart.
+const graded = (a) => {
+  const [m, n] = a.shape;
+  return a.mul(0.1).add(eye(Math.max(m, n)).slice(0, m).slice(0, n, 1).mul(arange(n).add(2)));
+};
+const shapes = {
+  square: (n) => [{ shape: [n, n] }],
+  system: (n, k) => [{ shape: [n, n] }, { shape: [n, k] }],
+  oblong: (m, n) => [{ shape: [m, n] }],
+  fitting: (m, n, k) => [{ shape: [m, n] }, { shape: [m, k] }],
+};
+const generated = {
+  square: ["cholesky", "logdet", "eigh", "sqrtm"],
+  system: ["solve", "solveTriangular"],
+  oblong: ["qr", "svd"],
+  fitting: ["lstsq"],
+};
+testLaws(
+  Object.entries(generated).flatMap(([kind, names]) =>
+    names.map((name) => ({
+      name: `${name} of any size`,
+      sizes: [0, 1, 2, 3, 5],
+      inputs: shapes[kind],
+      f: (a, ...rest) => concat([linalg[name](graded(a), ...rest)].flat().map((y) => y.reshape([y.size]))),
+    })),
+  ),
+);
