@@ -4,6 +4,8 @@ import { installBackend } from "./core/backend.ts";
 export * from "./algorithms/index.ts";
 export * from "./autodiff/index.ts";
 export { type Counters, counters } from "./backends/counters.ts";
+export { debugNaN } from "./backends/debug.ts";
+export { type Inspection, inspect } from "./backends/inspect.ts";
 export { type BackendInfo, type BackendName, backendInfo, setBackend } from "./backends/selection.ts";
 export * from "./core/index.ts";
 

@@ -1,7 +1,7 @@
 // A graph cannot throw, so a solver that fails gives NaN. Afterwards, this finds the solver.
 import { applyAll } from "../core/apply.ts";
 import { requireFunction } from "../core/errors.ts";
-import { type Equation, interpret, isGraph } from "../core/graph.ts";
+import { bodiesOf, type Equation, interpret } from "../core/graph.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { trace } from "../core/trace.ts";
 import { leaves } from "../core/tree.ts";
@@ -19,10 +19,10 @@ const failures: Record<string, string> = {
 };
 
 /** The solvers that an equation is, or that its loop, branch or pairwise body holds. */
-function solversIn({ primitive, params }: Equation): string[] {
+function solversIn(equation: Equation): string[] {
+  const { primitive } = equation;
   if (Object.hasOwn(failures, primitive.name)) return [primitive.name];
-  const bodies = [params, ...Object.values(params ?? {}).flat()].filter(isGraph);
-  return bodies.flatMap(({ equations }) => equations.flatMap(solversIn));
+  return bodiesOf(equation).flatMap(({ equations }) => equations.flatMap(solversIn));
 }
 
 async function areFinite(values: readonly Tensor[]): Promise<boolean> {

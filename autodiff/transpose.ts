@@ -1,5 +1,6 @@
 import { SteinflowError } from "../core/errors.ts";
 import type { Equation, Graph, Variable } from "../core/graph.ts";
+import { inheriting } from "../core/origin.ts";
 import type { Tangent } from "../core/primitive.ts";
 import { sumTo } from "../core/primitives/index.ts";
 import type { Tensor } from "../core/tensor.ts";
@@ -26,10 +27,12 @@ export function transposeGraph(
     const linear: Equation[] = [];
     for (const equation of graph.equations) {
       const operands = operandsOf(equation);
-      if (operands.includes(null)) linear.push(equation);
-      else
-        for (const [k, x] of applyEquation(equation, operands as Tensor[]).entries())
-          known.set(equation.outputs[k], x);
+      if (operands.includes(null)) {
+        linear.push(equation);
+        continue;
+      }
+      const results = inheriting(equation.origin, () => applyEquation(equation, operands as Tensor[]));
+      for (const [k, x] of results.entries()) known.set(equation.outputs[k], x);
     }
 
     const sums = new Map<Variable, Tensor>();
@@ -44,8 +47,10 @@ export function transposeGraph(
     accumulate(graph.outputs, cotangents);
     for (const equation of linear.reverse()) {
       const incoming = equation.outputs.map(sumOf);
-      if (incoming.some(Boolean))
-        accumulate(equation.inputs, pullBack(equation, operandsOf(equation), incoming));
+      if (!incoming.some(Boolean)) continue;
+      inheriting(equation.origin, () =>
+        accumulate(equation.inputs, pullBack(equation, operandsOf(equation), incoming)),
+      );
     }
     return graph.inputs.map(sumOf);
   });

@@ -1,5 +1,6 @@
 import { describe, SteinflowError } from "./errors.ts";
 import { evaluate } from "./evaluate.ts";
+import { currentOrigin } from "./origin.ts";
 import type { Primitive, Rules } from "./primitive.ts";
 import { requireWithinLimits } from "./shape.ts";
 import { type Application, Tensor } from "./tensor.ts";
@@ -38,7 +39,8 @@ export function applyAll<Params>(primitive: Primitive<Params>, inputs: Tensor[],
     isConstant = false;
   }
 
-  const source: Application = { primitive, params, inputs, outputs: [], time: clock.now++ };
+  const origin = currentOrigin(primitive.name);
+  const source: Application = { primitive, params, inputs, outputs: [], time: clock.now++, origin };
   for (const spec of specs) {
     const output = new Tensor(spec);
     output.source = source;

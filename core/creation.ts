@@ -7,6 +7,7 @@ import { convert, eq } from "./primitives/logic.ts";
 import { broadcast, reshape } from "./primitives/views.ts";
 import { limits, requireShape, requireWithinLimits, type Shape, sizeOf } from "./shape.ts";
 import { Tensor } from "./tensor.ts";
+import { isTransforming, sharedNumber } from "./trace.ts";
 
 /** What `tensor` accepts: a number, a typed array, or arrays of these nested to any depth. */
 export type TensorValues = number | boolean | ArrayLike<number> | readonly TensorValues[];
@@ -24,9 +25,12 @@ export function fromStorage(data: HostArray, shape: Shape, dtype: DType): Tensor
 
 /** A user's number as an input of the program, so that changing it compiles nothing. */
 export function scalar(value: number, dtype: DType): Tensor {
-  const data = new arrayTypes[dtype](1);
-  data[0] = roundTo(dtype, value);
-  return fromStorage(data, [], dtype);
+  const create = (): Tensor => {
+    const data = new arrayTypes[dtype](1);
+    data[0] = roundTo(dtype, value);
+    return fromStorage(data, [], dtype);
+  };
+  return isTransforming() ? sharedNumber(dtype + (Object.is(value, -0) ? "-0" : value), create) : create();
 }
 
 /** Takes ownership of `numbers`. If float32 rounds them, they are kept for a later promotion to float64. */

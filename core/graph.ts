@@ -1,4 +1,5 @@
 import { applyAll } from "./apply.ts";
+import { inheriting, type Origin } from "./origin.ts";
 import type { Primitive } from "./primitive.ts";
 import type { Spec } from "./shape.ts";
 import type { Application, Tensor } from "./tensor.ts";
@@ -15,6 +16,7 @@ export interface Equation {
   readonly params: unknown;
   readonly inputs: readonly Variable[];
   readonly outputs: readonly Variable[];
+  readonly origin?: Origin;
 }
 
 /** The IR: a closed function whose equations are in order of evaluation, with none dead or repeated. */
@@ -85,20 +87,18 @@ export function extractGraph(
 
   const equations: Equation[] = [];
   const byText = new Map<string, Equation>();
-  for (const { primitive, params, inputs: operands, outputs: results } of applicationsBehind(
-    outputs,
-    isInside,
-  )) {
+  for (const application of applicationsBehind(outputs, isInside)) {
+    const { primitive, params, inputs: operands, outputs: results, origin } = application;
     const operandVariables = operands.map(variableOf);
     let text = primitive.name + keyOf(params);
     for (const { id } of operandVariables) text += ` ${id}`;
     let equation = byText.get(text);
     if (!equation) {
       const made: Variable[] = [];
-      equation = { primitive, params, inputs: operandVariables, outputs: made };
+      equation = { primitive, params, inputs: operandVariables, outputs: made, origin };
       for (const { shape, dtype } of results) made.push({ shape, dtype, id: count++, source: equation });
       equations.push(equation);
-      lines.push(text);
+      lines.push(origin ? `${text}@${origin.line}` : text);
       // Two equations with one key may still differ in their custom derivative rules.
       if (!text.includes("custom")) byText.set(text, equation);
     }
@@ -123,6 +123,14 @@ function keyOf(params: unknown): string {
 export const isGraph = (value: unknown): value is Graph =>
   typeof value === "object" && value !== null && "equations" in value;
 
+/** The graphs that a loop, a branch or a pairwise reduction holds. */
+export const bodiesOf = ({ params }: Equation): Graph[] =>
+  isGraph(params)
+    ? [params]
+    : Object.values(params ?? {})
+        .flat()
+        .filter(isGraph);
+
 /** Walks a graph forwards. Each transformation is this walk with its own kind of value. */
 export function interpret<Value>(
   graph: Graph,
@@ -133,7 +141,7 @@ export function interpret<Value>(
   for (let k = 0; k < inputs.length; k++) values[graph.inputs[k].id] = inputs[k];
   const lookUp = ({ id }: Variable): Value => values[id];
   for (const equation of graph.equations) {
-    const results = step(equation, equation.inputs.map(lookUp));
+    const results = inheriting(equation.origin, () => step(equation, equation.inputs.map(lookUp)));
     for (let k = 0; k < equation.outputs.length; k++) values[equation.outputs[k].id] = results[k];
   }
   return graph.outputs.map(lookUp);

@@ -10,6 +10,7 @@ import { item, type NestedArray, nest, read } from "./operations/read.ts";
 import * as reductions from "./operations/reductions.ts";
 import { type ReduceOptions, reduction } from "./operations/reductions.ts";
 import * as sorting from "./operations/sorting.ts";
+import type { Origin } from "./origin.ts";
 import type { Primitive } from "./primitive.ts";
 import * as primitives from "./primitives/index.ts";
 import type { CachedProgram } from "./program-cache.ts";
@@ -23,6 +24,7 @@ export interface Application {
   readonly inputs: Tensor[];
   readonly outputs: Tensor[];
   readonly time: number;
+  readonly origin: Origin | undefined;
 }
 
 /** An immutable array of numbers. Operations only build a graph; reading a tensor compiles and runs it. */

@@ -15,7 +15,17 @@ export const clock = { now: 0 };
 
 let nesting = 0;
 
+/** The user's numbers met since the outermost transformation began. */
+const numbers = new Map<string, Tensor>();
+
 export const isTransforming = (): boolean => nesting > 0;
+
+/** Within a transformation equal numbers are one tensor, so a function that is called twice is computed once. */
+export function sharedNumber(key: string, create: () => Tensor): Tensor {
+  const number = numbers.get(key) ?? create();
+  numbers.set(key, number);
+  return number;
+}
 
 /** Runs `work` with long chains left pending, since a transformation comes back to its earlier values. */
 export function transforming<T>(name: string, work: () => T): T {
@@ -28,7 +38,7 @@ export function transforming<T>(name: string, work: () => T): T {
   try {
     return work();
   } finally {
-    nesting--;
+    if (--nesting === 0) numbers.clear();
   }
 }
 
