@@ -11,5 +11,6 @@ export * from "./nn/index.ts";
 export { type OdeOptions, solveOde } from "./numerics/ode.ts";
 export * from "./optim/index.ts";
 export * from "./saving/index.ts";
+export * from "./scores/index.ts";
 export * from "./targets/index.ts";
 export * from "./transport/index.ts";

@@ -1,5 +1,6 @@
 // The members of the `dynamics` namespace.
 
+export { annealedLangevin } from "../scores/annealed-langevin.ts";
 export { adversarialSvgd } from "./adversarial.ts";
 export { ksdDescent } from "./ksd-descent.ts";
 export { inducedSvgd, subsetSvgd } from "./linear-time.ts";

@@ -1,0 +1,28 @@
+import { concat, type Tensor } from "../../core/index.ts";
+import { mlp } from "../nn/dense.ts";
+import type { Affine } from "../nn/network.ts";
+import type { LogDensity } from "../targets/target.ts";
+import type { Frame } from "./estimator.ts";
+
+const HIDDEN = 32;
+
+/**
+ * The default family of `scoreMatching`: a normal log density plus a perceptron, which starts at 0. The
+ * perceptron is bounded, so the density is proper and pulls stray particles back.
+ */
+export function energyNetwork(dimension: number, isNoisy: boolean) {
+  const width = Math.max(HIDDEN, 2 * dimension);
+  const network = mlp([dimension + (isNoisy ? 1 : 0), width, width, 1], { outputScale: 0 });
+  return {
+    init: network.init,
+    logDensity:
+      (params: Affine[], { center, scale }: Frame, noise?: Tensor): LogDensity =>
+      (x) => {
+        const spread = noise ? scale.square().add(noise.square()).sqrt() : scale;
+        const y = x.sub(center).div(spread);
+        // The share of the spread that is noise has no units, and lies in (0, 1).
+        const input = noise ? concat([y, noise.div(spread).mean().reshape([1])]) : y;
+        return network.apply(params, input).sum().sub(y.square().sum().mul(0.5)).astype(x.dtype);
+      },
+  };
+}
