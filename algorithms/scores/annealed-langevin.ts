@@ -1,4 +1,12 @@
-import { describe, random, requireCount, SteinflowError, type Tensor, tensor, zeros } from "../../core/index.ts";
+import {
+  describe,
+  random,
+  requireCount,
+  SteinflowError,
+  type Tensor,
+  tensor,
+  zeros,
+} from "../../core/index.ts";
 import { requireOptions, requireSetting, type Setting, settingLike } from "../arguments.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
@@ -57,7 +65,7 @@ export function annealedLangevin(
     warnings: async ({ step }) => {
       const [done, needed] = [await step.item(), levels.length * stepsPerLevel];
       const message = `After ${done} of ${needed} steps the noise has not come down, so the particles are too spread out. Run the rest.`;
-      return done < needed ? [{ code: "annealing-unfinished", message }] : [];
+      return done < needed ? [{ code: "still-annealing", message }] : [];
     },
   };
 }

@@ -17,5 +17,9 @@ export function entropySurrogate(samples: Tensor, options: { estimator?: KernelE
     const message = `the estimator must be a kernel estimator, such as estimators.stein(), but got ${describe(estimator)}.`;
     throw new SteinflowError("argument", "entropySurrogate", message);
   }
-  return stopGradient(estimator.atSamples(stopGradient(samples))).mul(samples).sum(1).mean().neg();
+  return stopGradient(estimator.atSamples(stopGradient(samples)))
+    .mul(samples)
+    .sum(1)
+    .mean()
+    .neg();
 }

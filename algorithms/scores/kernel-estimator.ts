@@ -126,9 +126,14 @@ export function kernelEstimator(
           const squares = f.mul(0.5).add(baseAt(held)).mul(f).sum(1);
           return squares.add(sumOver(system.kernel.divergence, expansion, held));
         };
-        const search = { widths: kernel ? [1] : WIDTHS, settings, sharesWork: !!regularizer.sharesWork, losses };
+        const search = {
+          widths: kernel ? [1] : WIDTHS,
+          settings,
+          sharesWork: !!regularizer.sharesWork,
+          losses,
+        };
         ({ width, setting } = await select(operation, search, ys.slice(0, distinct.length), options));
-        if (width === WIDTHS.at(-1)) warnings.push(tooNarrow());
+        if (width <= 1 / 256) warnings.push(tooNarrow());
       }
 
       const system = systemOn(ys, width * median);
@@ -139,9 +144,16 @@ export function kernelEstimator(
         ? await refitted(system, settingLike(setting, ys), baseAt)
         : (y: Tensor) => sumAt(value, y);
       const target = {
-        score: (x: Tensor) => f(inward(x)).add(baseAt(inward(x))).div(unit),
+        score: (x: Tensor) =>
+          f(inward(x))
+            .add(baseAt(inward(x)))
+            .div(unit),
         logDensity:
-          potential && ((x: Tensor) => sumAt(potential, inward(x)).add(baseLogDensity(inward(x))).astype(x.dtype)),
+          potential &&
+          ((x: Tensor) =>
+            sumAt(potential, inward(x))
+              .add(baseLogDensity(inward(x)))
+              .astype(x.dtype)),
       };
       return {
         ...learnedScore(operation, target, xs.shape[1], warnings),
@@ -161,7 +173,7 @@ async function settled(operation: string, { sources, a }: Expansion): Promise<Ex
 }
 
 const tooNarrow = (): Warning => ({
-  code: "narrowest-bandwidth",
+  code: "narrow-bandwidth",
   message:
-    "The narrowest kernel fitted best, as it does when samples are discrete, nearly repeated or close to a surface. They may have no smooth density: add a little noise to them.",
+    "A very narrow kernel fitted best, as it does when samples are discrete, nearly repeated or close to a surface. They may have no smooth density: add a little noise to them.",
 });

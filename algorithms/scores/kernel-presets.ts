@@ -37,7 +37,9 @@ function byLambda(operation: string, options: RidgeOptions, own: string[]): Omit
  * regularisation. Away from the samples it interpolates, or with `outOfSample: "refit"` it is fitted again with
  * each query among the samples, as they proposed.
  */
-export function stein(options: RidgeOptions & { outOfSample?: "interpolate" | "refit" } = {}): KernelEstimator {
+export function stein(
+  options: RidgeOptions & { outOfSample?: "interpolate" | "refit" } = {},
+): KernelEstimator {
   const operation = "estimators.stein";
   const shared = byLambda(operation, options, ["outOfSample"]);
   const { curlFree = false, outOfSample = "interpolate" } = options;

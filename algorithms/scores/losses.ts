@@ -11,7 +11,12 @@ export interface ProbeOptions {
 }
 
 /** `hyvarinenScores`, with errors that name the calling operation. */
-export function hyvarinenFor(operation: string, points: Tensor, target: Target, options: ProbeOptions = {}): Tensor {
+export function hyvarinenFor(
+  operation: string,
+  points: Tensor,
+  target: Target,
+  options: ProbeOptions = {},
+): Tensor {
   const [n] = requirePoints(operation, "points", points).shape;
   const { key, probes } = options;
   if (probes !== undefined) {
@@ -20,7 +25,11 @@ export function hyvarinenFor(operation: string, points: Tensor, target: Target, 
   }
   const score = scoreOf(operation, target);
   const at = (x: Tensor, own?: Tensor) =>
-    score(x).square().sum().mul(0.5).add(divergence(score, own ? { key: own, probes } : {})(x));
+    score(x)
+      .square()
+      .sum()
+      .mul(0.5)
+      .add(divergence(score, own ? { key: own, probes } : {})(x));
   return key ? vmap(at)(points, random.split(key, n)) : vmap((x: Tensor) => at(x))(points);
 }
 
@@ -56,7 +65,12 @@ export interface ScoreMatchingLossOptions extends ProbeOptions {
 }
 
 /** Refuses an unknown objective, and options that belong to another. */
-export function requireObjective(operation: string, objective: unknown, noise: unknown, probes: unknown): void {
+export function requireObjective(
+  operation: string,
+  objective: unknown,
+  noise: unknown,
+  probes: unknown,
+): void {
   const refuse = (message: string) => {
     throw new SteinflowError("argument", operation, message);
   };
@@ -68,23 +82,36 @@ export function requireObjective(operation: string, objective: unknown, noise: u
     refuse(`probes belong to the objective "sliced", not to "${objective}". Leave out one of them.`);
 }
 
-/** `scoreMatchingLoss`, with errors that name the calling operation. */
-export function lossFor(operation: string, samples: Tensor, target: Target, options: ScoreMatchingLossOptions): Tensor {
-  const { noise, probes, objective = noise !== undefined ? "denoising" : options.key ? "sliced" : "exact" } = options;
+/** The terms of `scoreMatchingLoss`, [n]. */
+export function lossesFor(
+  operation: string,
+  samples: Tensor,
+  target: Target,
+  options: ScoreMatchingLossOptions,
+): Tensor {
+  const {
+    noise,
+    probes,
+    objective = noise !== undefined ? "denoising" : options.key ? "sliced" : "exact",
+  } = options;
   requirePoints(operation, "samples", samples);
   requireObjective(operation, objective, noise, probes);
-  if (objective === "exact") return hyvarinenFor(operation, samples, target).mean();
+  if (objective === "exact") return hyvarinenFor(operation, samples, target);
   const key = requireKey(operation, options.key, `the objective "${objective}" is random`);
-  if (objective === "sliced") return hyvarinenFor(operation, samples, target, { key, probes }).mean();
+  if (objective === "sliced") return hyvarinenFor(operation, samples, target, { key, probes });
 
   const sigma = settingLike(requireSetting(operation, "noise", noise, "positive"), samples);
   const z = random.normal(key, samples.shape, { dtype: samples.dtype });
   const scores = vmap(scoreOf(operation, target))(samples.add(z.mul(sigma)));
-  return scores.mul(sigma).add(z).square().sum(1).mean().mul(0.5);
+  return scores.mul(sigma).add(z).square().sum(1).mul(0.5);
 }
 
 /** A scalar that is least when the target's score is that of the samples. Differentiate it in what the target closes over. */
-export function scoreMatchingLoss(samples: Tensor, target: Target, options: ScoreMatchingLossOptions = {}): Tensor {
+export function scoreMatchingLoss(
+  samples: Tensor,
+  target: Target,
+  options: ScoreMatchingLossOptions = {},
+): Tensor {
   requireOptions("scoreMatchingLoss", options, ["objective", "key", "probes", "noise"]);
-  return lossFor("scoreMatchingLoss", samples, target, options);
+  return lossesFor("scoreMatchingLoss", samples, target, options).mean();
 }

@@ -37,7 +37,9 @@ function radial(d: number, alpha: Profile, beta?: Profile): MatrixKernel {
     block(x, y) {
       const [r, u] = between(x, y);
       if (!beta) return alpha(u);
-      return eye(d, { dtype: x.dtype }).mul(alpha(u)).add(r.expandDims(1).mul(r).mul(beta(u)));
+      return eye(d, { dtype: x.dtype })
+        .mul(alpha(u))
+        .add(r.expandDims(1).mul(r).mul(beta(u)));
     },
     value(x, { point, c }, a) {
       const [r, u] = between(x, point);

@@ -24,7 +24,9 @@ const backSubstitute = (lower: Tensor, sides: Tensor) =>
 /** (A + λI)⁻¹ v. */
 function ridgeSolve(matrix: Tensor, lambda: Tensor | number, vectors: Tensor): Tensor {
   const lower = ridgeFactor(matrix, lambda);
-  return backSubstitute(lower, linalg.solveTriangular(lower, sidesOf(matrix, vectors))).reshape(vectors.shape);
+  return backSubstitute(lower, linalg.solveTriangular(lower, sidesOf(matrix, vectors))).reshape(
+    vectors.shape,
+  );
 }
 
 /** g(A) v for a symmetric A, without the directions in which A vanishes. */

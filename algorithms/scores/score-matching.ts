@@ -2,13 +2,14 @@ import { jit, vmap } from "../../autodiff/index.ts";
 import { describe, random, requireCount, SteinflowError, type Tensor, tensor } from "../../core/index.ts";
 import { type FloatType, requireOptions, requireParams, type Setting, settingLike } from "../arguments.ts";
 import { requireControls } from "../dynamics/driver.ts";
-import { type TrainResult, train } from "../learning/train.ts";
+import { train } from "../learning/train.ts";
 import type { Affine } from "../nn/network.ts";
-import { adam } from "../optim/first-order.ts";
+import { adamw } from "../optim/first-order.ts";
 import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 import { cosineDecay } from "../optim/schedules.ts";
 import type { Target } from "../targets/target.ts";
 import { requireNoiseLevels } from "./annealed-langevin.ts";
+import { trainAndStop } from "./early-stopping.ts";
 import { energyNetwork } from "./energy-network.ts";
 import {
   type LearnedScore,
@@ -17,10 +18,9 @@ import {
   requireDistinct,
   requireSamples,
   type ScoreEstimator,
-  type ScoreFitOptions,
   shuffledGroups,
 } from "./estimator.ts";
-import { lossFor, requireObjective, type ScoreMatchingObjective } from "./losses.ts";
+import { lossesFor, requireObjective, type ScoreMatchingObjective } from "./losses.ts";
 
 export interface ScoreMatchingOptions<Params> {
   /** Builds a log density, or `{ score }`, from the parameters and the noise level, if any. Default: a small energy network. */
@@ -37,7 +37,7 @@ export interface ScoreMatchingOptions<Params> {
   iterations?: number;
   /** Default: 128, or all samples if there are no more. */
   batchSize?: number;
-  /** Default: Adam, with a rate that falls from 0.02 to 0. */
+  /** Default: Adam, with a rate that falls from 0.01 to 0, and with weight decay for the default family unless it is denoising. */
   optimizer?: Optimizer;
   /** The share of samples that is kept back to choose when to stop. Default: 0.2, or 0 for your own `family`. */
   heldOut?: number;
@@ -54,40 +54,26 @@ export interface MatchedScore<Params> extends LearnedScore {
 }
 
 const operation = "estimators.scoreMatching";
-/** How often the held-out samples are consulted. */
-const ROUNDS = 20;
 
 function refuse(message: string): never {
   throw new SteinflowError("argument", operation, message);
-}
-
-/** Trains in rounds, and keeps the parameters whose held-out loss was lowest. */
-async function trainAndStop<Params>(
-  loss: (params: Params, key: Tensor) => Tensor,
-  heldOutLoss: (params: Params) => Tensor,
-  start: Params,
-  { iterations, onProgress, ...options }: ScoreFitOptions & { iterations: number; optimizer: Optimizer },
-) {
-  let best = { params: start, loss: await heldOutLoss(start).item() };
-  let resume: TrainResult<Params> | undefined;
-  for (let done = 0; done < iterations; done = resume.history.length) {
-    resume = await train(loss, start, {
-      ...options,
-      iterations: Math.min(Math.ceil(iterations / ROUNDS), iterations - done),
-      onProgress: (progress) => onProgress?.({ ...progress, iterations }),
-      resume,
-    });
-    const value = await heldOutLoss(resume.params).item();
-    if (value < best.loss) best = { params: resume.params, loss: value };
-  }
-  return { params: best.params, history: resume?.history ?? [] };
 }
 
 /** Fits any energy or score network by minimising `scoreMatchingLoss`, at several levels of noise if it is denoising. */
 export function scoreMatching<Params = Affine[]>(
   options: ScoreMatchingOptions<Params> = {},
 ): ScoreEstimator<MatchedScore<Params>> {
-  const known = ["family", "params", "objective", "noise", "probes", "iterations", "batchSize", "optimizer", "heldOut"];
+  const known = [
+    "family",
+    "params",
+    "objective",
+    "noise",
+    "probes",
+    "iterations",
+    "batchSize",
+    "optimizer",
+    "heldOut",
+  ];
   requireOptions(operation, options, known);
   const { family, probes, iterations = 2000, batchSize = 128, heldOut = family ? 0 : 0.2 } = options;
   if (family === undefined ? options.params !== undefined : typeof family !== "function")
@@ -96,11 +82,14 @@ export function scoreMatching<Params = Affine[]>(
   if (!(heldOut >= 0 && heldOut < 1)) refuse(`heldOut must be in [0, 1), but got ${describe(heldOut)}.`);
   requireCount(operation, "iterations", iterations, 1);
   requireCount(operation, "batchSize", batchSize, 1);
-  const optimizer = requireOptimizer(operation, options.optimizer ?? adam(cosineDecay(0.02, { iterations })));
   const implied = options.noise !== undefined ? "denoising" : probes !== undefined ? "sliced" : undefined;
   const chosen = options.objective ?? implied;
+  const weightDecay = family || chosen === "denoising" ? 0 : 0.3;
+  const byDefault = adamw(cosineDecay(0.01, { iterations }), { weightDecay });
+  const optimizer = requireOptimizer(operation, options.optimizer ?? byDefault);
   requireObjective(operation, chosen ?? "exact", options.noise, probes);
-  const givenNoise = options.noise === undefined ? undefined : requireNoiseLevels(operation, [options.noise].flat());
+  const givenNoise =
+    options.noise === undefined ? undefined : requireNoiseLevels(operation, [options.noise].flat());
 
   return {
     async fit(given, controls = {}) {
@@ -114,26 +103,35 @@ export function scoreMatching<Params = Affine[]>(
 
       const frame = await measuredFrame(operation, samples);
       const spread = await frame.scale.max().item();
-      const noise = isNoisy ? (givenNoise ?? [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16].map((share) => share * spread)) : [];
+      const noise = isNoisy
+        ? (givenNoise ?? [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16].map((share) => share * spread))
+        : [];
       const network = energyNetwork(d, isNoisy);
       const targetOf = (params: Params, sigma?: Tensor, within = frame): Target =>
         family ? family(params, sigma) : network.logDensity(params as Affine[], within, sigma);
-      const start = (options.params ?? network.init(forStart, { dtype: samples.dtype as FloatType })) as Params;
+      const start = (options.params ??
+        network.init(forStart, { dtype: samples.dtype as FloatType })) as Params;
 
       // Without noise the loss would attend to the narrowest column alone, so the default network trains standardised.
       const isStandardized = !family && !isNoisy;
       const data = isStandardized ? samples.sub(frame.center).div(frame.scale) : samples;
       const within = isStandardized ? { center: settingLike(0, data), scale: settingLike(1, data) } : frame;
-      const lossOn = (batch: Tensor, params: Params, key: Tensor, sigma?: Tensor) =>
-        lossFor(operation, batch, targetOf(params, sigma, within), { objective, key, probes, noise: sigma });
+      const lossesAt = (batch: Tensor, params: Params, key: Tensor, sigma?: Tensor) =>
+        lossesFor(operation, batch, targetOf(params, sigma, within), {
+          objective,
+          key,
+          probes,
+          noise: sigma,
+        });
       const levels = tensor(noise, { dtype: samples.dtype });
       /** Each row gets a level of its own (Song & Ermon, "Generative Modeling by Estimating Gradients of the Data Distribution", eq. 6). */
-      const meanLoss = (batch: Tensor, params: Params, key: Tensor) => {
-        if (!isNoisy) return lossOn(batch, params, key);
+      const lossesOf = (batch: Tensor, params: Params, key: Tensor) => {
+        if (!isNoisy) return lossesAt(batch, params, key);
         const [forLevels, forRows] = random.split(key);
         const sigmas = levels.take(random.integers(forLevels, [batch.shape[0]], 0, noise.length));
-        const ofRow = (x: Tensor, own: Tensor, sigma: Tensor) => lossOn(x.expandDims(0), params, own, sigma);
-        return vmap(ofRow)(batch, random.split(forRows, batch.shape[0]), sigmas).mean();
+        const ofRow = (x: Tensor, own: Tensor, sigma: Tensor) =>
+          lossesAt(x.expandDims(0), params, own, sigma);
+        return vmap(ofRow)(batch, random.split(forRows, batch.shape[0]), sigmas).squeeze(1);
       };
 
       const groups = await shuffledGroups(samples, forSplit);
@@ -145,23 +143,30 @@ export function scoreMatching<Params = Affine[]>(
         const [forBatch, forLoss] = random.split(key);
         const [n] = fitted.shape;
         const batch = n <= batchSize ? fitted : fitted.take(random.integers(forBatch, [batchSize], 0, n));
-        return meanLoss(batch, params, forLoss);
+        return lossesOf(batch, params, forLoss).mean();
       };
       const settings = { ...controls, iterations, optimizer };
-      const heldOutLoss = jit((params: unknown) => {
+      const heldOutLosses = jit((params: unknown) => {
         // Repeats average out the noise or the directions, which would otherwise decide when to stop.
         const held = groups.slice(0, cut).flat();
         const repeats = objective === "exact" ? 1 : Math.ceil(4096 / held.length);
-        return meanLoss(rowsOf(new Array(repeats).fill(held)), params as Params, forHeldOut);
+        return lossesOf(rowsOf(new Array(repeats).fill(held)), params as Params, forHeldOut)
+          .reshape([repeats, -1])
+          .mean(0);
       });
       const { params, history } =
-        cut > 0 ? await trainAndStop(loss, heldOutLoss, start, settings) : await train(loss, start, settings);
+        cut > 0
+          ? await trainAndStop(loss, heldOutLosses, start, settings)
+          : await train(loss, start, settings);
 
       const atNoise = (sigma: Setting) => {
-        if (!isNoisy) refuse(`atNoise needs the objective "denoising", but this score was fitted by "${objective}".`);
+        if (!isNoisy)
+          refuse(`atNoise needs the objective "denoising", but this score was fitted by "${objective}".`);
         return learnedScore(operation, targetOf(params, settingLike(sigma, samples)), d);
       };
-      const learned = isNoisy ? atNoise(noise[noise.length - 1]) : learnedScore(operation, targetOf(params), d);
+      const learned = isNoisy
+        ? atNoise(noise[noise.length - 1])
+        : learnedScore(operation, targetOf(params), d);
       return { ...learned, params, history, noise, atNoise };
     },
   };

@@ -4,7 +4,7 @@ import { concat, type Tensor, tensor } from "../../core/index.ts";
 import { settle } from "../discrepancies/bootstrap.ts";
 import { pacer } from "../dynamics/driver.ts";
 import { abortError } from "../dynamics/stops.ts";
-import type { ScoreFitOptions } from "./estimator.ts";
+import { pessimisticMeans, type ScoreFitOptions } from "./estimator.ts";
 
 export interface Search {
   /** Multiples of the median squared distance, from wide to narrow. */
@@ -31,12 +31,6 @@ async function foldsOf(distinct: Tensor): Promise<[Tensor, Tensor][]> {
     folds.push([await settle(rest), await settle(distinct.slice(from, from + held))]);
   }
   return folds;
-}
-
-/** Near interpolation the loss has heavy tails and is often low by luck, so a standard error is added. */
-async function pessimisticMeans(losses: Tensor): Promise<number[]> {
-  const bounds = losses.mean(1).add(losses.variance(1).div(losses.shape[1]).sqrt());
-  return Array.from(await bounds.data(), (bound) => (Number.isFinite(bound) ? bound : Infinity));
 }
 
 /** Walks from `start` to a place with no lower neighbour. Failed fits lead towards more regularisation. */
