@@ -1,15 +1,8 @@
-import {
-  describe,
-  random,
-  requireCount,
-  SteinflowError,
-  type Tensor,
-  tensor,
-  zeros,
-} from "../../core/index.ts";
-import { requireOptions, requireSetting, type Setting, settingLike } from "../arguments.ts";
+import { describe, requireCount, SteinflowError, type Tensor, tensor, zeros } from "../../core/index.ts";
+import { requireOptions, requireSetting, type Setting } from "../arguments.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { scoresFor, type Target } from "../targets/target.ts";
+import { ula } from "../inference/mcmc/diffusions.ts";
+import type { Target } from "../targets/target.ts";
 
 /** A distribution blurred by normal noise, as denoising score matching learns it. */
 export interface NoisyTargets {
@@ -53,14 +46,10 @@ export function annealedLangevin(
   const stepSize = requireSetting(operation, "stepSize", options.stepSize ?? 0.1, "positive");
   return {
     init: (particles) => ({ particles, step: zeros([], { dtype: "int32" }) }),
-    step({ particles, step }, key) {
-      const { shape, dtype } = particles;
-      const [forScores, forNoise] = random.split(key);
-      const sigma = tensor(levels, { dtype }).get(step.floorDivide(stepsPerLevel).minimum(levels.length - 1));
-      const alpha = settingLike(stepSize, particles).mul(sigma.square());
-      const drift = scoresFor(operation, particles, targets.atNoise(sigma), forScores).mul(alpha);
-      const diffusion = random.normal(forNoise, shape, { dtype }).mul(alpha.mul(2).sqrt());
-      return { particles: particles.add(drift).add(diffusion), step: step.add(1) };
+    step(state, key) {
+      const level = state.step.floorDivide(stepsPerLevel).minimum(levels.length - 1);
+      const sigma = tensor(levels, { dtype: state.particles.dtype }).get(level);
+      return ula(targets.atNoise(sigma), { stepSize: sigma.square().mul(stepSize) }).step(state, key);
     },
     warnings: async ({ step }) => {
       const [done, needed] = [await step.item(), levels.length * stepsPerLevel];
