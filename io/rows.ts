@@ -22,7 +22,12 @@ export function commonest(values: readonly number[]): number {
 
 // Papa's own guess favours the most fields, and so takes decimal commas for delimiters.
 function guessDelimiter(text: string): string {
-  const sample = text.replace(/^#.*\n/gm, "").slice(0, 2 ** 20);
+  // What stands inside quotes says nothing about the delimiter.
+  const quoted = /(?<=^|[\t;,|])"[^"]*(?:""[^"]*)*"(?=$|[\t;,|])/gm;
+  const sample = text
+    .replace(/^#.*\n/gm, "")
+    .slice(0, 2 ** 20)
+    .replace(quoted, "_");
   const [first, ...rest] = sample.split("\n", 200).filter((line) => line.trim() !== "");
   const isOneColumn =
     !/[\t;,|]/.test(first) && rest.every((line) => !line.includes(",") || isNumber(line.trim()));

@@ -122,3 +122,9 @@ test("any numbers survive any mix of delimiter, decimal mark, quotes and line en
   const [quote, end] = [fc.constantFrom("", '"'), fc.constantFrom("\n", "\r\n")];
   await fc.assert(fc.asyncProperty(rows, style, quote, end, property), { seed: 1, numRuns: 100 });
 });
+
+test("other delimiters inside quotes do not mislead the guess", async (t) => {
+  const { file } = scratch(t);
+  for (const text of ['x,"note;"\n1,a\n2,b\n', 'x,"a;b"\n1,"c;d"\n2,"e;f"\n', 'x;"a\tb"\n1;"c\td"\n2;"\t"\n'])
+    t.deepEqual([...(await readTable(file("a.csv", text))).numbers("x")], [1, 2]);
+});
