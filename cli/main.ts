@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { addCheck } from "./check.ts";
 import { reportFailure } from "./failures.ts";
 import { addInfo, version } from "./info.ts";
+import { addSample } from "./sample.ts";
 
 // Deep enough to find the line of a model file below the library's own calls.
 Error.stackTraceLimit = 100;
@@ -22,6 +23,6 @@ Examples:
 Exit codes: 0 done, 1 the run failed, 2 bad input, 3 doubts under --strict, 130 interrupted.`,
   );
 
-for (const add of [addCheck, addInfo]) add(program);
+for (const add of [addSample, addCheck, addInfo]) add(program);
 
 await program.parseAsync().catch(reportFailure);

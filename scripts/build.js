@@ -1,6 +1,6 @@
 // Compiles wasm/ with AssemblyScript, embeds the result, and compiles the TypeScript into dist/.
 import { spawnSync } from "node:child_process";
-import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import {
   exists,
@@ -60,6 +60,7 @@ function buildTypeScript() {
   const tsc = join(root, "node_modules/typescript", readJson("node_modules/typescript/package.json").bin.tsc);
   const { status } = spawnSync(process.execPath, [tsc], { cwd: root, stdio: "inherit" });
   if (status !== 0) process.exit(status ?? 1);
+  chmodSync(join(root, "dist/cli/main.js"), 0o755);
   write(stampPath, stamp);
 }
 
