@@ -49,7 +49,7 @@ export const sharedOptions = [
   "seed",
 ];
 
-function refuse(operation: string, name: string, expected: string, value: unknown): never {
+export function refuse(operation: string, name: string, expected: string, value: unknown): never {
   throw new SteinflowError("argument", operation, `${name} must be ${expected}, but got ${describe(value)}.`);
 }
 
@@ -62,23 +62,60 @@ function chainLengths(operation: string, chains: number | readonly number[], n: 
   return refuse(operation, "chains", `a divisor of the ${n} draws, or lengths that add up to that`, chains);
 }
 
-/** The draws and their scores in float64, since the statistics are small differences of large sums. */
-async function scoredDraws(operation: string, draws: TestedDraws, target: Target): Promise<Scored> {
+/** Computes values that have a row for each draw, and names the first row that is not finite. */
+export async function finiteRows(operation: string, name: string, values: Tensor, problem: string) {
+  const settled = await settle(values);
+  const row = await firstNonFiniteRow(settled);
+  if (row === undefined) return settled;
+  throw new SteinflowError("non-finite", operation, `at row ${row} of the ${name}, ${problem}`);
+}
+
+/** The draws as points in float64, since the statistics are small differences of large sums. */
+export function testedPoints(
+  operation: string,
+  name: string,
+  draws: TestedDraws,
+  target: Target,
+  minimum = 2,
+) {
   const isNamed = !(draws instanceof Tensor) && !Array.isArray(draws) && "unconstrain" in Object(target);
   const given = isNamed ? (target as Model).unconstrain(draws) : draws;
-  const point = requirePoints(operation, "draws", given, 2).astype("float64");
-  const requireFinite = async (values: Tensor, problem: string) => {
-    const row = await firstNonFiniteRow(await settle(values));
-    if (row !== undefined)
-      throw new SteinflowError("non-finite", operation, `at row ${row} of the draws, ${problem}`);
-  };
-  await requireFinite(
-    point,
-    "a value is NaN, infinite or not strictly inside its constraint. Check the draws.",
-  );
+  const points = requirePoints(operation, name, given, minimum).astype("float64");
+  const problem = "a value is NaN, infinite or not strictly inside its constraint. Check the draws.";
+  return finiteRows(operation, name, points, problem);
+}
+
+export async function scoredDraws(
+  operation: string,
+  draws: TestedDraws,
+  target: Target,
+  name = "draws",
+): Promise<Scored> {
+  const point = await testedPoints(operation, name, draws, target);
   const score = await withExternalScores(() => scoresFor(operation, point, target, undefined));
-  await requireFinite(score, "the score is not finite. Check the log density there.");
-  return { point, score };
+  const problem = "the score is not finite. Check the log density there.";
+  return { point, score: await finiteRows(operation, name, score, problem) };
+}
+
+/** The level, and enough replicates for a p-value to fall below it. */
+export function levelAndReplicates(
+  operation: string,
+  options: { level?: number; replicates?: number },
+  usual: number,
+) {
+  const { level = 0.05, replicates = usual } = options;
+  if (!(typeof level === "number" && level > 0 && level < 1))
+    refuse(operation, "level", "between 0 and 1", level);
+  requireCount(operation, "replicates", replicates, Math.ceil(1 / level - 1 - 1e-9));
+  return { level, replicates };
+}
+
+/** The observed statistic counts as one of the replicates, which keeps the test valid for any number of them. */
+export function pValueAmong(statistic: number, replicates: Iterable<number>): number {
+  // A replicate can be the statistic itself, and rounding must not break that tie.
+  const threshold = statistic - 1e-10 * Math.abs(statistic);
+  const values = [...replicates];
+  return (1 + values.filter((value) => value >= threshold).length) / (values.length + 1);
 }
 
 /** Checks the arguments, scores and standardises the draws, and chooses the bootstrap. */
@@ -90,9 +127,7 @@ export async function prepareTest<Calibration extends string>(
   own: { options: readonly string[]; calibrations: readonly Calibration[] },
 ) {
   requireOptions(operation, options, [...sharedOptions, ...own.options]);
-  const { level = 0.05, calibration = "wild" as Calibration, flipProbability, seed = 0 } = options;
-  if (!(typeof level === "number" && level > 0 && level < 1))
-    refuse(operation, "level", "between 0 and 1", level);
+  const { calibration = "wild" as Calibration, flipProbability, seed = 0 } = options;
   if (!own.calibrations.includes(calibration)) {
     refuse(operation, "calibration", `one of "${own.calibrations.join('", "')}"`, calibration);
   }
@@ -100,8 +135,11 @@ export async function prepareTest<Calibration extends string>(
   if (flipProbability !== undefined && !(isWild && flipProbability > 0 && flipProbability <= 0.5)) {
     refuse(operation, "flipProbability", 'in (0, 0.5], with the calibration "wild"', flipProbability);
   }
-  const { replicates = calibration === "asymptotic" ? 5000 : 500 } = options;
-  requireCount(operation, "replicates", replicates, Math.ceil(1 / level - 1 - 1e-9));
+  const { level, replicates } = levelAndReplicates(
+    operation,
+    options,
+    calibration === "asymptotic" ? 5000 : 500,
+  );
   const key = random.key(seed);
 
   const raw = await scoredDraws(operation, draws, target);
@@ -111,7 +149,7 @@ export async function prepareTest<Calibration extends string>(
     const { point, score } = standardize(operation, raw, how);
     const sample = { point: await settle(point), score: await settle(score) };
     const times = await autocorrelationTimes(sample, chains);
-    return { sample, times, slowest: times.reduce((a, b) => Math.max(a, b)) };
+    return { sample, how, times, slowest: times.reduce((a, b) => Math.max(a, b)) };
   };
   let measured = await measure(options.standardize ?? (n < 20 * d ? "scale" : "whiten"));
   if (!options.standardize && n / measured.slowest < 20 * d) measured = await measure("scale");
@@ -131,6 +169,7 @@ export async function prepareTest<Calibration extends string>(
 
   return {
     sample,
+    standardization: measured.how,
     calibration,
     replicates,
     key,
@@ -138,7 +177,6 @@ export async function prepareTest<Calibration extends string>(
       calibration === "multinomial"
         ? multinomialWeights(key, replicates, n)
         : wildWeights(key, replicates, chains, flip),
-    /** The observed statistic counts as one of the replicates, which keeps the test valid for any number of them. */
     async conclude(observed: Tensor, simulated: Tensor): Promise<FitTest> {
       const statistic = await observed.item();
       const values = await simulated.data();
@@ -146,10 +184,10 @@ export async function prepareTest<Calibration extends string>(
         const message = `the statistic is ${statistic}, or its replicates are NaN. Standardise the draws, and check the scores and the kernel for overflow.`;
         throw new SteinflowError("non-finite", operation, message);
       }
-      // Signs that all agree give the statistic itself, and rounding must not break that tie.
-      const threshold = statistic - 1e-10 * Math.abs(statistic);
-      const pValue =
-        (1 + values.filter((value) => value * correction >= threshold).length) / (replicates + 1);
+      const pValue = pValueAmong(
+        statistic,
+        values.map((value) => value * correction),
+      );
       return { statistic, pValue, reject: pValue <= level, warnings };
     },
   };

@@ -4,14 +4,28 @@ import { random, SteinflowError, type Tensor, zeros } from "../../core/index.ts"
 import type { Scored } from "../kernels/stein.ts";
 import type { Target } from "../targets/target.ts";
 import { settle, type Weights } from "./bootstrap.ts";
-import { type FitTest, type FitTestOptions, prepareTest, type TestedDraws } from "./fit-test.ts";
+import {
+  type FitTest,
+  type FitTestOptions,
+  prepareTest,
+  refuse,
+  scoredDraws,
+  type TestedDraws,
+} from "./fit-test.ts";
 import { type Monomial, type MonomialOptions, monomials, steinMonomials } from "./monomials.ts";
 import { blockRows, featureSums, psdFromSums, rowsOf } from "./psd.ts";
+import { standardize } from "./standardize.ts";
 
-export type PsdTestOptions = FitTestOptions<"wild" | "rademacher" | "multinomial" | "asymptotic"> &
-  MonomialOptions;
+export interface PsdTestOptions
+  extends FitTestOptions<"wild" | "rademacher" | "multinomial" | "asymptotic">,
+    MonomialOptions {
+  /** Draws from the target itself, from which `"asymptotic"` then takes the covariance of the terms. */
+  nullDraws?: TestedDraws;
+}
 
 export interface PsdTest extends FitTest {
+  /** Of the statistic, if the draws are independent and do not fit (Corollary 3.1). */
+  standardError: number;
   /**
    * The mean of 𝒜g for each monomial g of the standardised coordinates, which shows the moment that is off.
    * As coefficients, they give the polynomial that tells the draws from the target best (Appendix A).
@@ -56,19 +70,14 @@ async function bootstrap(
   return projections.square().sum(0).sub(diagonal);
 }
 
-/** Σⱼ ωⱼ (Zⱼ² − 1) / n, with ω the eigenvalues of the features' covariance (Corollary 3.1). */
-async function asymptotic(
-  sample: Scored,
-  list: readonly Monomial[],
-  mean: Tensor,
-  key: Tensor,
-  replicates: number,
-) {
+/** Σⱼ ωⱼ (Zⱼ² − 1), with ω the eigenvalues of the features' covariance (Corollary 3.1). */
+async function asymptotic(sample: Scored, list: readonly Monomial[], key: Tensor, replicates: number) {
   const [n] = sample.point.shape;
   if (Math.min(n, list.length) > MAX_EIGENVALUES) {
     const message = `the asymptotic calibration would need ${Math.min(n, list.length)} eigenvalues, past the limit of ${MAX_EIGENVALUES}. Use the default calibration.`;
     throw new SteinflowError("limit", "psdTest", message);
   }
+  const mean = await settle(featureSums(sample, list).sum.div(n));
   const outer = (x: Tensor) => x.transpose().matmul(x);
   // TᵀT and TTᵀ have the same non-zero eigenvalues, so the smaller one serves.
   const scatter =
@@ -76,7 +85,7 @@ async function asymptotic(
       ? outer(steinMonomials(sample, list).sub(mean).transpose())
       : await sumOverBlocks(sample, list, 1, async (features) => outer(features.sub(mean)));
   const [omega] = linalg.eigh(scatter.div(n - 1));
-  return random.normal(key, [replicates, omega.shape[0]], float64).square().sub(1).matmul(omega).div(n);
+  return random.normal(key, [replicates, omega.shape[0]], float64).square().sub(1).matmul(omega);
 }
 
 /**
@@ -89,20 +98,32 @@ export async function psdTest(
   options: PsdTestOptions = {},
 ): Promise<PsdTest> {
   const test = await prepareTest("psdTest", draws, target, options, {
-    options: ["order", "interactions"],
+    options: ["order", "interactions", "nullDraws"],
     calibrations: ["wild", "rademacher", "multinomial", "asymptotic"],
   });
   const { sample, calibration, replicates } = test;
   const [n, d] = sample.point.shape;
   const list = monomials("psdTest", d, options);
+  let reference = sample;
+  if (options.nullDraws !== undefined) {
+    if (calibration !== "asymptotic")
+      refuse("psdTest", "calibration", '"asymptotic" with nullDraws', calibration);
+    const scored = await scoredDraws("psdTest", options.nullDraws, target, "nullDraws");
+    if (scored.point.shape[1] !== d) refuse("psdTest", "nullDraws", `of dimension ${d}`, scored.point);
+    reference = standardize("psdTest", scored, test.standardization);
+  }
   const sums = featureSums(sample, list);
   const mean = await settle(sums.sum.div(n));
   const isU = calibration === "multinomial" || calibration === "asymptotic";
   const simulated =
     calibration === "asymptotic"
-      ? await asymptotic(sample, list, mean, test.key, replicates)
+      ? (await asymptotic(reference, list, test.key, replicates)).div(n)
       : await bootstrap(sample, list, await test.weights(), replicates, isU);
   const result = await test.conclude(psdFromSums(sums, n, isU ? "u" : "v"), simulated);
   const means = await mean.data();
-  return { ...result, terms: list.map((monomial, j) => ({ monomial, mean: means[j] })) };
+  const spread = await sumOverBlocks(sample, list, 1, async (features) =>
+    features.sub(mean).matmul(mean).square().sum(),
+  );
+  const standardError = 2 * Math.sqrt((await spread.item()) / (n * (n - 1)));
+  return { ...result, standardError, terms: list.map((monomial, j) => ({ monomial, mean: means[j] })) };
 }

@@ -132,3 +132,29 @@ test("bad options are refused", (t) => {
   });
   t.throws(() => squaredPsd(x, normal, { standardize: true }), { message: /standardize must be "none"/ });
 });
+
+test("null draws give the weights 1 and 8, and a misfit has the standard error 2√(μᵀΣμ/n)", async (t) => {
+  // The draws ±s have z̄ = (0, 2 − 2s²), and n times their U-statistic is (2 − 2s²)² n − s² n/(n − 1).
+  const x = points(Array.from({ length: 100 }, (_, k) => [k % 2 ? 1.1 : -1.1]));
+  const nullDraws = random.normal(random.key(0), [50000, 1], float64);
+  const { statistic, pValue } = await psdTest(x, normal, {
+    calibration: "asymptotic",
+    nullDraws,
+    standardize: "none",
+  });
+  near(t, 100 * statistic, 17.64 - 121 / 99);
+  near(t, pValue, 0.0812, 0.015);
+  // With a variance of 2, μ = (0, −2) and the second term has the variance 32.
+  const wide = await psdTest(nullDraws.mul(Math.SQRT2), normal, { standardize: "none", replicates: 19 });
+  near(t, wide.standardError / (2 * Math.sqrt((4 * 32) / 50000)), 1, 0.06);
+  await t.throwsAsync(psdTest(x, normal, { nullDraws }), { message: /"asymptotic" with nullDraws/ });
+});
+
+test("a Rosenbrock density of the wrong width is missed at order 1, and seen by x₂²", async (t) => {
+  // x₁ and the residual x₂ − x₁² are independent normals; the draws have b = 2, the target b = 5.
+  const rosenbrock = ([first, second]) =>
+    second.sub(first.square()).square().mul(-5).sub(first.square().div(2));
+  const x = points([-1, 1].flatMap((a) => [-0.5, 0.5].map((residual) => [a, a ** 2 + residual])));
+  near(t, await squaredPsd(x, rosenbrock, { order: 1 }).item(), 0);
+  near(t, (await termsOf(x, rosenbrock)).at(-1).mean, 2 * (1 - 5 / 2));
+});
