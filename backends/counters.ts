@@ -12,6 +12,16 @@ export interface Counters {
   plannedBytes: number;
   /** Times that a program was run. */
   runs: number;
+  /** Compute dispatches on WebGPU. */
+  dispatches: number;
+  /** Command buffers that were submitted to WebGPU. */
+  submissions: number;
+  /** Times that the host waited for data from WebGPU. */
+  readBacks: number;
+  /** Times that a WebGPU program passed a factorisation through WASM. Each is a read-back and an upload. */
+  wasmTransfers: number;
+  /** The size of all WebGPU buffers now, idle ones included. */
+  gpuBytes: number;
   /** Programs in the cache now. */
   cachedPrograms: number;
   /** The size of the WASM memory now, which is that of the largest program so far. */
@@ -19,7 +29,17 @@ export interface Counters {
 }
 
 export const tally = {
-  totals: { compiles: 0, kernels: 0, plannedBytes: 0, runs: 0 },
+  totals: {
+    compiles: 0,
+    kernels: 0,
+    plannedBytes: 0,
+    runs: 0,
+    dispatches: 0,
+    submissions: 0,
+    readBacks: 0,
+    wasmTransfers: 0,
+    gpuBytes: 0,
+  },
   compiled(steps: readonly Step[], bytes: number): void {
     this.totals.compiles++;
     this.totals.kernels += steps.filter(({ kind }) => kind === "kernel" || kind === "routine").length;

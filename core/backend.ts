@@ -4,6 +4,8 @@ import type { Graph } from "./graph.ts";
 
 /** A result that lives on a device, or that is still being computed. */
 export interface RemoteArray {
+  /** The elements, once they have reached the host. */
+  host?: HostArray;
   read(): Promise<HostArray>;
 }
 
@@ -30,6 +32,9 @@ export function currentBackend(): Backend {
 }
 
 export const isOnHost = (storage: Storage): storage is HostArray => ArrayBuffer.isView(storage);
+
+export const hostCopyOf = (storage: Storage): HostArray | undefined =>
+  isOnHost(storage) ? storage : storage.host;
 
 export const readStorage = async (storage: Storage): Promise<HostArray> =>
   isOnHost(storage) ? storage : storage.read();

@@ -16,11 +16,15 @@ interface Lifetime {
 
 export const bytesOf = ({ dtype, size }: Buffer): number => size * bytesPerElement(dtype);
 
-/** Places every buffer, and the scratch space of every routine. Inputs are never overwritten. */
+/**
+ * Places every buffer, and the scratch space of every routine. Inputs are never overwritten.
+ * Nothing lies across a multiple of `pageBytes`.
+ */
 export function planMemory(
   plan: Plan,
   alignment: number,
   scratchOf: (routine: Routine) => number,
+  pageBytes = Infinity,
 ): MemoryPlan {
   const lifetimes = lifetimesOf(plan, scratchOf);
   const offsets = new Map<Buffer | Routine, number>();
@@ -29,9 +33,11 @@ export function planMemory(
   for (const [item, { first, last, bytes }] of [...lifetimes].sort(([, a], [, b]) => a.first - b.first)) {
     alive = alive.filter((block) => block.last >= first);
     const size = Math.ceil(bytes / alignment) * alignment;
+    const fitted = (at: number): number =>
+      (at % pageBytes) + size > pageBytes ? Math.ceil(at / pageBytes) * pageBytes : at;
     let start = 0;
     let next = 0;
-    while (next < alive.length && alive[next].start - start < size) start = alive[next++].end;
+    while (next < alive.length && alive[next].start - start < size) start = fitted(alive[next++].end);
     alive.splice(next, 0, { start, end: start + size, last });
     offsets.set(item, start);
     total = Math.max(total, start + size);

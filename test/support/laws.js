@@ -2,6 +2,7 @@ import test from "ava";
 import fc from "fast-check";
 import { grad, jvp, stack, tensor, vjp, vmap } from "steinflow";
 import { mismatch } from "./assertions.js";
+import { suite } from "./backend.js";
 import { draw, uniformStream } from "./draws.js";
 import { computed, computedByReference } from "./reference.js";
 
@@ -92,7 +93,7 @@ async function vmapIsLoop({ f, inputs }, sizes, seed) {
 
 /** The default back end gives the reference's value and gradient. */
 async function compiledIsReference(example, sizes, seed) {
-  const floatType = seed % 2 === 0 ? "float32" : "float64";
+  const floatType = suite.floatTypes.at(seed % suite.floatTypes.length);
   const build = () => {
     const { point, g, like } = instantiate(example, sizes, seed, floatType);
     const [value, pullBack] = vjp(g, point);
@@ -104,10 +105,12 @@ async function compiledIsReference(example, sizes, seed) {
     await requireAgreement(`${floatType} result ${k}`, x, expected[k], tolerance);
 }
 
-const laws = { derivativesMatchDifferences, transposeIsAdjoint, vmapIsLoop, compiledIsReference };
+/** The first three are laws of the reference, which the last carries over to a back end. */
+const allLaws = { derivativesMatchDifferences, transposeIsAdjoint, vmapIsLoop, compiledIsReference };
 
 /** Declares one test for each case, which checks every law. STEINFLOW_RUNS asks for a longer search. */
 export function testLaws(cases) {
+  const laws = suite.isOnWebGpu ? { compiledIsReference } : allLaws;
   for (const [index, example] of cases.entries()) {
     test(`${example.name} obeys the laws`, async (t) => {
       const choices = example.sizes ?? SIZES;
@@ -119,7 +122,7 @@ export function testLaws(cases) {
         [largest, 10],
         [largest.toReversed(), 5],
       ];
-      const numRuns = examples.length + Number(process.env.STEINFLOW_RUNS ?? 2);
+      const numRuns = examples.length + Number(process.env.STEINFLOW_RUNS ?? (suite.isOnWebGpu ? 0 : 2));
       for (const [name, law] of Object.entries(laws)) {
         const property = fc.asyncProperty(fc.tuple(size, size, size), fc.noBias(fc.nat()), (sizes, seed) =>
           law(example, sizes, seed),

@@ -26,7 +26,7 @@ export function floatOps(make: Expressions, like: Expr) {
     ...FORMATS[dtype],
     make,
     dtype,
-    /** Adding this rounds a float to a whole number, which the low bits of the sum then hold. */
+    /** Adding this with `mulAdd` rounds a product to a whole number, which the low bits of the sum then hold. */
     rounder: 1.5 * 2 ** FORMATS[dtype].fractionBits,
     /** Σ coefficients[k] · xᵏ, by Horner's rule. */
     polynomial: (x: Expr, coefficients: readonly number[]): Expr =>

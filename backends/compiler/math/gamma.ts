@@ -21,8 +21,8 @@ const scaledSine = (ops: FloatOps, d: Expr): Expr =>
 
 /** For x ≥ −½: Stirling's series from 4.5 on, and below that Γ(x + 1) = xΓ(x) to get within ½ of 2. */
 function lgammaDirect(ops: FloatOps, x: Expr): Expr {
-  const { add, sub, mul, mulAdd, div, neg, abs, lt, select, polynomial, dtype } = ops;
-  const nearest = sub(add(x, ops.rounder), ops.rounder);
+  const { sub, mul, mulAdd, div, neg, abs, lt, select, polynomial, dtype } = ops;
+  const nearest = sub(mulAdd(x, 1, ops.rounder), ops.rounder);
   const below = (whole: number): Expr => lt(nearest, whole);
   const stepsUp = select(below(1), abs(mulAdd(x, x, x)), x);
   const stepsDown = mul(select(below(3), 1, sub(x, 1)), select(below(4), 1, sub(x, 2)));

@@ -1,0 +1,10 @@
+import { swiftShaderEnvironment } from "./test/support/chromium.js";
+
+export default {
+  files: ["test/**/*.test.js"],
+  timeout: "5m",
+  workerThreads: false,
+  concurrency: 2,
+  // The dynamic linker reads its search path when a process starts, so a test cannot set this for itself.
+  environmentVariables: swiftShaderEnvironment(),
+};

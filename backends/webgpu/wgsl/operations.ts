@@ -1,0 +1,106 @@
+import type { DType } from "../../../core/dtype.ts";
+import type { Expr } from "../../compiler/expression.ts";
+import type { Reducer } from "../../compiler/plan.ts";
+import { fromBits, toBits, typeOf } from "./types.ts";
+
+/** One value in WGSL. Its bits are kept beside it, since a float may lose them: subnormals flush, and −0 is 0. */
+export interface Scalar {
+  readonly value: string;
+  readonly bits: string;
+}
+
+export const asValue = (dtype: DType, value: string): Scalar => ({ value, bits: toBits(dtype, value) });
+
+export const asBits = (dtype: DType, bits: string): Scalar => ({ value: fromBits(dtype, bits), bits });
+
+const SYMBOLS: Record<string, string> = { add: "+", sub: "-", mul: "*", eq: "==", lt: "<", le: "<=" };
+const BIT_SYMBOLS: Record<string, string> = { and: "&", or: "|", xor: "^", shl: "<<", shr: ">>" };
+const HOST_FUNCTIONS = { sin: "hostSin", cos: "hostCos", pow: "hostPow" };
+
+/** The special functions round to a whole number by adding about this, as `rounder` in float-ops.ts. */
+const ROUNDER = 1.5 * 2 ** 23;
+
+/** The bits of an operation that only moves bits, or `undefined` for any other. */
+export function bitOperation({ op, value }: Expr, [a, b, c]: readonly Scalar[]): string | undefined {
+  if (op === "select") return `select(${c.bits}, ${b.bits}, ${a.value} != 0u)`;
+  // Both operands may be constants, and WGSL refuses a constant shift that drops bits.
+  if (op === "shl") return `(${a.bits} & ${2 ** (32 - (value as number)) - 1}u) << ${value}u`;
+  return op in BIT_SYMBOLS ? `${a.bits} ${BIT_SYMBOLS[op]} ${b?.bits ?? `${value}u`}` : undefined;
+}
+
+export function combine(reduce: Reducer, dtype: DType, a: string, b: string): string {
+  if (reduce === "sum") return `${a} + ${b}`;
+  return `${dtype === "float32" ? { max: "greater", min: "lesser" }[reduce] : reduce}(${a}, ${b})`;
+}
+
+const isSum = ({ op, dtype }: Expr): boolean =>
+  dtype === "float32" && (op === "add" || op === "sub" || op === "mulAdd");
+
+const isOrdinaryDivisor = ({ op, value = 0 }: Expr): boolean =>
+  op === "constant" && Math.abs(value) >= 2 ** -126 && Math.abs(value) <= 2 ** 126;
+
+/** The value of an arithmetic operation. `textOf` gives that of anything behind it. */
+export function operation(expr: Expr, textOf: (operand: Expr) => string): string {
+  const { op, dtype, args } = expr;
+  const [a, b] = args.map(textOf);
+  const isFloat = dtype === "float32";
+  // A sum inside a sum keeps its brackets, on which the special functions depend.
+  const term = (k: number): string => (isSum(args[k]) ? `pin(${textOf(args[k])})` : textOf(args[k]));
+  switch (op) {
+    case "add":
+    case "sub":
+      return `${term(0)} ${SYMBOLS[op]} ${term(1)}`;
+    case "mul":
+      return `${a} * ${b}`;
+    case "mulAdd": {
+      // WGSL does not say which way a sum rounds.
+      const rounds =
+        isFloat && args[2].op === "constant" && Math.abs((args[2].value as number) - ROUNDER) < 256;
+      return `${rounds ? `round(${a} * ${b})` : `${a} * ${b}`} + ${term(2)}`;
+    }
+    case "div":
+      return isOrdinaryDivisor(args[1]) ? `${a} / ${b}` : `divide(${a}, ${b})`;
+    case "floorDivide":
+      return `floorDivide${typeOf(dtype)}(${a}, ${b})`;
+    case "neg":
+      return typeOf(dtype) === "u32" ? `0u - ${a}` : `-${a}`;
+    case "abs":
+      return `abs(${a})`;
+    case "sqrt":
+      return `squareRoot(${a})`;
+    case "floor":
+      return args[0].op === "div" ? `floorOfQuotient(${args[0].args.map(textOf).join(", ")})` : `floor(${a})`;
+    case "min":
+    case "max":
+      return combine(op, dtype, a, b);
+    case "scale":
+    case "atLeast":
+    case "atMost":
+      return `${op}(${a}, ${b})`;
+    case "eq":
+    case "lt":
+    case "le":
+      return `u32(${comparison(expr, a, b)})`;
+    case "convert":
+      return conversion(args[0].dtype, dtype, a);
+    case "host":
+      return `${HOST_FUNCTIONS[expr.name as keyof typeof HOST_FUNCTIONS]}(${args.slice(2).map(textOf).join(", ")})`;
+    default:
+      throw new Error(`The WebGPU back end has no code for the scalar operation "${op}".`);
+  }
+}
+
+/** NaN, and an infinite constant, are recognised by their bits. */
+function comparison({ op, args }: Expr, a: string, b: string): string {
+  if (args[0].dtype !== "float32") return `(${a}) ${SYMBOLS[op]} (${b})`;
+  const isSpecial = args.map((arg) => arg.op === "constant" && !Number.isFinite(arg.value));
+  const [left, right] = isSpecial.includes(true) ? [`ordinal(${a})`, `ordinal(${b})`] : [a, b];
+  const unsure = [a, b].filter((_, k) => args[k].op !== "constant" || isSpecial[k]);
+  return [`(${left} ${SYMBOLS[op]} ${right})`, ...unsure.map((x) => `!isNan(${x})`)].join(" & ");
+}
+
+function conversion(from: DType, to: DType, x: string): string {
+  if (to === "bool") return from === "float32" ? `u32(magnitude(${x}) != 0u)` : `u32(${x} != 0)`;
+  if (from === "float32") return `saturate${typeOf(to)}(${x})`;
+  return to === "float32" ? `f32(${x})` : `bitcast<${typeOf(to)}>(${x})`;
+}

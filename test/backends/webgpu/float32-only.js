@@ -1,0 +1,3 @@
+import { suite } from "../../support/backend.js";
+
+Object.assign(suite, { isOnWebGpu: true, floatTypes: ["float32"] });

@@ -1,0 +1,4 @@
+import "./suite.js";
+import { useWebGpu } from "../../support/webgpu.js";
+
+useWebGpu();
