@@ -12,15 +12,14 @@ import {
   valueAndGrad,
   vmap,
 } from "steinflow";
+import { suite } from "../support/backend.js";
 import { near, oracle } from "./stein-support.js";
 
 const squaredDistance = (x, y) => x.sub(y).square().sum();
 const handWrittenImq = (x, y) => squaredDistance(x, y).add(1).pow(-0.5);
 
-for (const [dtype, tolerance] of [
-  ["float64", 1e-9],
-  ["float32", 1e-3],
-]) {
+for (const dtype of suite.floatTypes) {
+  const tolerance = dtype === "float64" ? 1e-9 : 1e-3;
   const make = (values) => tensor(values, { dtype });
   const [X, y, particles] = [oracle.X, oracle.y, oracle.particles].map(make);
   const target = (w) => y.mul(X.matmul(w)).sub(X.matmul(w).softplus()).sum().sub(w.square().sum().div(2));

@@ -1,6 +1,7 @@
 import test from "ava";
 import { tensor } from "steinflow";
 import { erf, erfc, erfcx, erfinv, lgamma, polygamma, threefry } from "../../dist/core/special-functions.js";
+import { suite } from "../support/backend.js";
 import { errorShare, specialValues } from "./special-values.js";
 
 const ARRAYS = { float32: Float32Array, float64: Float64Array };
@@ -8,9 +9,14 @@ const reference = { erf, erfc, erfcx, erfinv, lgamma, polygamma };
 
 const title = ({ name, order }) => (order === undefined ? name : `${name}(${order})`);
 
+/** A GPU may take a subnormal number for 0. */
+const isLeftToDevice = (x) => suite.isOnWebGpu && x !== 0 && Math.abs(x) < 2 ** -126;
+
 const wrongRows = (dtype, table, results) =>
   table.rows.flatMap((row, k) =>
-    errorShare(dtype, table, row, results[k]) <= 1 ? [] : [{ row, actual: results[k] }],
+    isLeftToDevice(row[0]) || errorShare(dtype, table, row, results[k]) <= 1
+      ? []
+      : [{ row, actual: results[k] }],
   );
 
 function evaluate(dtype, { name, order, rows }) {
@@ -20,7 +26,7 @@ function evaluate(dtype, { name, order, rows }) {
   return column(0)[name]();
 }
 
-for (const dtype of Object.keys(ARRAYS)) {
+for (const dtype of suite.floatTypes) {
   for (const table of specialValues[dtype]) {
     test(`${title(table)} matches mpmath in ${dtype}`, async (t) => {
       const results = await evaluate(dtype, table).data();

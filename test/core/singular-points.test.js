@@ -12,6 +12,7 @@ import {
   where,
 } from "steinflow";
 import { assertClose, assertEqual, float64 } from "../support/assertions.js";
+import { suite } from "../support/backend.js";
 
 const modes = {
   reverse: (f) => grad((x) => f(x).sum()),
@@ -100,10 +101,8 @@ const tables = {
 
 for (const [name, [f, ...rows]] of Object.entries(tables)) {
   test(`${name} has the right derivatives at extreme points`, async (t) => {
-    for (const [dtype, relative] of [
-      ["float64", 1e-12],
-      ["float32", 1e-5],
-    ]) {
+    for (const dtype of suite.floatTypes) {
+      const relative = dtype === "float64" ? 1e-12 : 1e-5;
       for (const [mode, differentiate] of Object.entries(modes)) {
         let g = f;
         for (let order = 0; order <= 3; order++, g = differentiate(g)) {

@@ -1,5 +1,6 @@
 // Builds a random computation from a seed. Each step adds one tensor to a pool that later steps draw on.
 import { concat, cond, grad, jit, pairwise, scan, stack, vmap, where } from "steinflow";
+import { suite } from "../support/backend.js";
 import { draw, uniformStream } from "../support/draws.js";
 
 const LENGTHS = [0, 1, 1, 2, 2, 3, 3, 4, 5, 7, 8, 9, 13, 16, 17, 31, 33, 67, 130, 257];
@@ -17,10 +18,11 @@ export function randomGraph(seed, kind) {
   const below = (n) => Math.floor(next() * n);
   const choose = (list) => list[below(list.length)];
   const isExact = kind === "exact";
+  const dtypes = [...suite.floatTypes, "int32", "uint32", "bool"];
 
   const fresh = (shape) => {
     if (!isExact) return draw(next, { shape, dtype: kind });
-    const dtype = choose(["float32", "float32", "float64", "int32", "uint32", "bool"]);
+    const dtype = choose(["float32", ...dtypes]);
     const range = dtype === "uint32" || dtype === "bool" ? { low: 0, high: 3 } : { low: -3, high: 4 };
     return draw(next, { shape, dtype: "int32", ...range }).astype(dtype);
   };
@@ -61,10 +63,7 @@ export function randomGraph(seed, kind) {
     (x) => tame(partner(x)[choose(binaryNames)](x)),
     (x) => tame(x.mul(below(4))),
     (x) => where((isExact ? partner(x) : fresh(x.shape)).gt(0), x, partner(x)),
-    (x) =>
-      isExact
-        ? x.abs().astype(choose(["float32", "float64", "int32", "uint32", "bool"]))
-        : tame(x.exp().log1p()),
+    (x) => (isExact ? x.abs().astype(choose(dtypes)) : tame(x.exp().log1p())),
     (x) => x.broadcastTo([lengthBeside(x.size), ...x.shape]),
     (x) => x.reshape(choose([[x.size], x.shape.toReversed(), [...x.shape, 1]])),
     (x) =>

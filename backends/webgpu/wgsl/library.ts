@@ -45,11 +45,13 @@ fn divide(a: f32, b: f32) -> f32 {
   return choose(magnitude(b) == 0u, byZero, pin(a * factor) / pin(b * factor));
 }
 
-// A quotient may be 2.5 units in the last place off, which must not turn 6 / 3 into 1.
+// A quotient may be 2.5 units in the last place off, which must not turn 6 / 3 into 1. A tiny one may flush to 0.
 fn floorOfQuotient(a: f32, b: f32) -> f32 {
   let quotient = divide(a, b);
   let nearest = round(quotient);
-  return choose(isFinite(a) & isFinite(b) & (pin(nearest * b) == a), nearest, floor(quotient));
+  let isExact = isFinite(a) & isFinite(b) & (pin(nearest * b) == a);
+  let isJustBelowZero = (magnitude(quotient) < 0x800000u) & isFinite(b) & (divide(a * 0x1p24, b) < 0.0);
+  return choose(isExact, nearest, choose(isJustBelowZero, -1.0, floor(quotient)));
 }
 
 // sqrt is promised only as 1 / inverseSqrt, which leaves out 0 and ∞.
