@@ -1,4 +1,5 @@
 export type { MapFamily } from "./family.ts";
+export { fitTransport } from "./fit.ts";
 export * as maps from "./library.ts";
 export { loadMap } from "./load.ts";
 export { createMap, type TransportMap } from "./map.ts";

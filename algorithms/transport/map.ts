@@ -10,7 +10,7 @@ import { type QuasiRandom, type Reference, requireReference } from "./reference.
 export interface MapDiagnostics {
   /** The effective share of the map's draws under importance weights p/q, from 0 to 1. It cannot see missing mass. */
   efficiency?: number;
-  /** Sliced W₁ between draws and the particles, in units of the particles' standard deviations. */
+  /** W₁ between draws and the particles, in standard deviations: sliced, or of the worst coordinate if that is more. */
   distance?: number;
   /** KL(p‖q) + KL(q‖p), from the particles and from draws. It is 0 for a perfect fit. */
   divergence?: number;
@@ -54,7 +54,10 @@ const onRows = (operation: string, columns: number, f: (rows: Tensor) => Tensor)
 };
 
 /** A map with the record of its fit. */
-export function mapWith<Params>(map: Pushforward<Params>, record: FitRecord): TransportMap<Params> {
+export function mapWith<Params>(
+  map: Pushforward<Params>,
+  record: FitRecord = { history: [], warnings: [], diagnostics: {} },
+): TransportMap<Params> {
   const { family, params, dimension, reference } = map;
   return {
     family,
@@ -101,5 +104,5 @@ export function createMap<Params>(
   const reference = requireReference("createMap", options.reference ?? "normal", family.inputs ?? dimension);
   const dtype = requireFloatType("createMap", options.dtype);
   const { params = family.init(random.key(options.seed ?? 0), dimension, { dtype }) } = options;
-  return mapWith({ family, params, dimension, reference }, { history: [], warnings: [], diagnostics: {} });
+  return mapWith({ family, params, dimension, reference });
 }

@@ -1,0 +1,73 @@
+// Training of a map that survives divergence.
+import { jit, scan } from "../../autodiff/index.ts";
+import { random, type Tensor } from "../../core/index.ts";
+import { NonFiniteError } from "../dynamics/stops.ts";
+import { type TrainProgress, type TrainResult, train } from "../learning/train.ts";
+import type { Optimizer } from "../optim/optimizer.ts";
+import type { MapLoss } from "./objectives.ts";
+import type { Pushforward } from "./pushforward.ts";
+
+const CHECKPOINTS = 5;
+const HELD_OUT_BATCHES = 16;
+
+/** Maps as a function of the numbers that the optimiser moves, which may be scaled better than the map's own. */
+export interface Trainable {
+  start: unknown;
+  mapOf(free: unknown): Pushforward;
+}
+
+export interface Descent {
+  /** The last iterate, or after a divergence the best that was checked. */
+  free: unknown;
+  /** Its loss on batches that were not trained on. */
+  loss: number;
+  history: number[];
+  /** What went wrong, if training diverged. */
+  failure?: string;
+}
+
+export interface DescentOptions {
+  iterations: number;
+  optimizer: Optimizer;
+  seed: number;
+  onProgress(progress: TrainProgress<unknown>): unknown;
+}
+
+export async function descend(
+  lossOf: MapLoss,
+  { start, mapOf }: Trainable,
+  options: DescentOptions,
+): Promise<Descent> {
+  const { iterations, optimizer, seed } = options;
+  const loss = (free: unknown, key: Tensor) => lossOf(mapOf(free), key);
+  const keys = random.split(random.fold(random.key(seed), 0), HELD_OUT_BATCHES);
+  const heldOut = jit(
+    (free: unknown) => scan((_: null, key: Tensor) => [null, loss(free, key)], null, keys)[1],
+  );
+  const check = async (free: unknown) => {
+    const losses = heldOut(free);
+    const [mean, variance] = [await losses.mean().item(), await losses.variance().item()];
+    return { free, loss: Number.isFinite(mean) ? mean : Infinity, noise: Math.sqrt(variance) };
+  };
+
+  const first = await check(start);
+  let [best, last] = [first, first];
+  let [result, failure]: [TrainResult<unknown>?, string?] = [];
+  const onProgress = (progress: TrainProgress<unknown>) => options.onProgress({ ...progress, iterations });
+  for (let done = 0; done < iterations && !failure; done = result?.history.length ?? 0) {
+    const length = Math.min(Math.ceil(iterations / CHECKPOINTS), iterations - done);
+    try {
+      result = await train(loss, start, { iterations: length, optimizer, seed, onProgress, resume: result });
+    } catch (error) {
+      if (!(error instanceof NonFiniteError)) throw error;
+      result = error.result as TrainResult<unknown>;
+      failure = `the loss or its gradient was not finite at iteration ${error.step}`;
+    }
+    last = await check(result.params);
+    if (last.loss < best.loss) best = last;
+  }
+  if (!failure && last.loss > first.loss + 100 * first.noise + 1)
+    failure = `the loss rose from ${first.loss.toPrecision(3)} to ${last.loss.toPrecision(3)}`;
+  const kept = failure ? best : last;
+  return { free: kept.free, loss: kept.loss, history: result?.history ?? [], failure };
+}

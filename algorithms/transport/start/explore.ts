@@ -1,0 +1,93 @@
+// Well-spread, equally weighted particles from the target, and a Gaussian mixture that is fitted to them.
+import { jit, scan, vmap } from "../../../autodiff/index.ts";
+import { arange, concat, random, type Tensor, tensor, where } from "../../../core/index.ts";
+import type { FloatType, Warning } from "../../arguments.ts";
+import type { LogDensity } from "../../targets/target.ts";
+import { affineParams, factorOf } from "../families/affine.ts";
+import {
+  drawFromMixture,
+  type GaussianMixtureParams,
+  mixtureLogDensity,
+} from "../families/gaussian-mixture.ts";
+import { mixtureFitter } from "./mixture-fit.ts";
+import { search } from "./search.ts";
+import { accepts, finiteOrImpossible, tempering } from "./tempering.ts";
+
+/** Each set of particles is this many states of the whole population. */
+const SNAPSHOTS = 16;
+const MAX_FITS = 5;
+/** Fitting ends when a new mixture gains less than this, in mean log density at particles that neither has seen. */
+const SETTLED_GAIN = 0.02;
+
+export interface Exploration {
+  mixture: GaussianMixtureParams;
+  /** Later than those that the mixture was fitted to. */
+  particles: Tensor;
+  warnings: Warning[];
+}
+
+/** Metropolis–Hastings moves to fresh draws of the mixture. They put right the weights of modes and of stretches of a ridge. */
+function redraw(logDensity: LogDensity, start: Tensor, mixture: GaussianMixtureParams, key: Tensor): Tensor {
+  const [n, d] = start.shape;
+  const logTarget = (points: Tensor) => finiteOrImpossible(vmap(logDensity)(points).astype(start.dtype));
+  const propose = ([particles, current]: Tensor[], [widening, own]: Tensor[]): [Tensor[], null] => {
+    const [drawKey, choiceKey] = random.split(own);
+    const proposal = { ...mixture, ...affineParams(mixture.shift, factorOf(mixture).mul(widening)) };
+    const draws = drawFromMixture(proposal, drawKey, n);
+    const proposed = logTarget(draws);
+    const correction = mixtureLogDensity(proposal, particles).sub(mixtureLogDensity(proposal, draws));
+    const isTaken = accepts(choiceKey, proposed.sub(current).add(correction));
+    return [[where(isTaken.expandDims(1), draws, particles), where(isTaken, proposed, current)], null];
+  };
+  // Widened components reach tails and gaps that the mixture has missed.
+  const widenings = tensor(
+    [2, 0, 1, 0].map((excess) => 1 + excess / Math.sqrt(d)),
+    { dtype: start.dtype },
+  );
+  return scan(propose, [start, logTarget(start)], [widenings, random.split(key, widenings.size)])[0][0];
+}
+
+export async function explore(
+  logDensity: LogDensity,
+  dimension: number,
+  dtype: FloatType,
+  key: Tensor,
+  pause: () => Promise<void>,
+): Promise<Exploration> {
+  const n = Math.max(1024, 16 * dimension);
+  const smc = tempering((x) => logDensity(x).astype(dtype), n, pause);
+  let { cloud, guess, isSettled } = await search(smc, dimension, dtype, random.fold(key, 0));
+  const redrawn = jit((particles: Tensor, mixture: GaussianMixtureParams, own: Tensor) =>
+    redraw(logDensity, particles, mixture, own),
+  );
+
+  async function collect(round: number, mixture?: GaussianMixtureParams): Promise<Tensor> {
+    const snapshots: Tensor[] = [];
+    for (const own of random.split(random.fold(key, round), SNAPSHOTS)) {
+      const particles = mixture ? redrawn(cloud.particles, mixture, random.fold(own, 0)) : cloud.particles;
+      cloud = smc.move({ ...cloud, particles }, guess, 1, random.fold(own, 1));
+      snapshots.push(tensor(await cloud.particles.data(), { shape: particles.shape }));
+      await pause();
+    }
+    return concat(snapshots);
+  }
+
+  // Whole chains are held out, and with them their relatives.
+  const isTraining = arange(SNAPSHOTS * n, { dtype: "int32" })
+    .mod(n / 4)
+    .lt((3 * n) / 16)
+    .astype(dtype);
+  const fitMixture = mixtureFitter(pause);
+  let mixture = await fitMixture(await collect(1), isTraining);
+  let particles = await collect(2, mixture);
+  for (let fits = 2; fits <= MAX_FITS; fits++) {
+    const earlier = mixture;
+    mixture = await fitMixture(particles, isTraining);
+    particles = await collect(fits + 1, mixture);
+    const gain = mixtureLogDensity(mixture, particles).sub(mixtureLogDensity(earlier, particles));
+    if ((await gain.mean().item()) < SETTLED_GAIN) break;
+  }
+  const message =
+    "Searches for the target's mass kept finding it in other places or wider, so the map may miss some. Check that the density is proper; if it has a funnel, use a non-centred form.";
+  return { mixture, particles, warnings: isSettled ? [] : [{ code: "not-converged", message }] };
+}
