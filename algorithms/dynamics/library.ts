@@ -2,6 +2,8 @@
 
 export { annealedLangevin } from "../scores/annealed-langevin.ts";
 export { adversarialSvgd } from "./adversarial.ts";
+export { ensembleKalman } from "./ensemble-kalman.ts";
+export { fisherRao } from "./fisher-rao.ts";
 export { ksdDescent } from "./ksd-descent.ts";
 export { inducedSvgd, subsetSvgd } from "./linear-time.ts";
 export { augmentedSvgd, messagePassingSvgd } from "./message-passing.ts";
