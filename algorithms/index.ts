@@ -1,4 +1,5 @@
 export type { Setting, Warning } from "./arguments.ts";
+export * from "./comparison/index.ts";
 export * from "./discrepancies/index.ts";
 export * from "./distributions/index.ts";
 export * from "./dynamics/index.ts";

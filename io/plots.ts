@@ -1,3 +1,4 @@
+import type { Comparison } from "../algorithms/index.ts";
 import { describe, requireCount, SteinflowError, type Tensor } from "../core/index.ts";
 import { colorOf, type PlotLibrary, type PlotOptions, render } from "./figure.ts";
 
@@ -115,4 +116,24 @@ export async function histogram(
     bars.map((bins, k) => Plot.rectY(bins, { ...style, fill: colorOf(k) }));
   const names = list.map(({ name }) => name);
   return render(operation, { names, hidden, marks }, { yLabel: "density", ...options, logY: false });
+}
+
+/** The error of each dynamics in a result of `compare`, on one target (by default the first) and on log axes, as SVG. */
+export async function comparison(
+  result: Comparison,
+  options: PlotOptions & { target?: string; against?: "steps" | "scores" | "seconds" } = {},
+): Promise<string> {
+  const refuse = (message: string) => new SteinflowError("argument", "plots.comparison", message);
+  if (!Array.isArray(result?.curves))
+    throw refuse(`expected the result of compare, but got ${describe(result)}.`);
+  const { target = result.curves[0]?.target, against = "steps", ...rest } = options;
+  const xLabel = { steps: "steps", scores: "score evaluations", seconds: "seconds" }[against];
+  if (!xLabel) throw refuse(`against must be "steps", "scores" or "seconds", but got ${describe(against)}.`);
+  const curves = result.curves.filter((curve) => curve.target === target);
+  const known = [...new Set(result.curves.map((curve) => curve.target))];
+  if (curves.length === 0)
+    throw refuse(`there is no target ${describe(target)}. The comparison has ${known.join(", ")}.`);
+  const series = curves.map((curve) => ({ name: curve.dynamics, x: curve[against], y: curve.error }));
+  const yLabel = { energy: "energy distance", ksd: "KSD²", custom: "error" }[result.measure];
+  return lines(series, { title: target, xLabel, yLabel, logX: true, logY: true, ...rest });
 }

@@ -41,7 +41,7 @@ function moments(points, weights) {
   return { mean, covariance: centred.transpose().mul(weights).matmul(centred) };
 }
 
-const SIZE = 801;
+const SIZE = 480;
 const axis = linspace(-12, 12, SIZE, { dtype }).broadcastTo([SIZE, SIZE]);
 const grid = stack([axis, axis.transpose()], -1).reshape([-1, 2]);
 

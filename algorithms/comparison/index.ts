@@ -1,0 +1,1 @@
+export { type CompareOptions, type Comparison, type Contender, compare } from "./compare.ts";
