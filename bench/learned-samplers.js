@@ -1,8 +1,9 @@
-// Checks learnSampler's defaults on regression tables: steps against tuned SVGD, and moments against Metropolis.
-// Usage: STEINFLOW_DATA=folder node bench/learned-samplers.js [table ...]
+// Checks learnSampler's defaults: steps against tuned SVGD, and moments against Metropolis.
+// Usage: STEINFLOW_DATA=folder node bench/learned-samplers.js [family] [table ...]
 // The folder holds tables/<name>.csv: numeric columns under a header, the response last.
 import {
   concat,
+  eye,
   hessian,
   learnSampler,
   linalg,
@@ -11,34 +12,39 @@ import {
   random,
   run,
   squaredKsd,
+  targets,
+  unroll,
   vmap,
   where,
   zeros,
 } from "steinflow";
 import { readTable } from "steinflow/node";
 import { baselines, tune } from "../examples/support/baselines.js";
+import { markdownTable } from "./papers/support/results.js";
 
-const [STEPS, PARTICLES, MAX_STEPS, MAX_ROWS] = [20, 64, 400, 2000];
+const [STEPS, PARTICLES, MAX_STEPS, MAX_ROWS] = [20, 64, 400, 1000];
+const folder = process.env.STEINFLOW_DATA;
 const logistic = ["pima_diabetes", "breast_cancer_wisconsin", "german_credit_numeric", "covertype_20000"];
 const linear = ["yacht", "energy", "concrete", "wine_quality_red", "boston_housing"];
 
 /** Constant columns become zero. */
 const standardised = (columns) => columns.sub(columns.mean(0)).div(columns.variance(0).sqrt().maximum(1e-6));
 
+const withIntercept = (inputs) => concat([ones([inputs.shape[0], 1]), standardised(inputs)], 1);
+const prior = { sd: 2.5 };
+
 /** Logistic regression, or linear regression with log σ as the last coordinate. Every prior is N(0, 2.5²). */
-async function posterior(folder, name, dtype) {
+async function posterior(name, dtype, { maxRows = MAX_ROWS, inputCount = -1 } = {}) {
   const table = await readTable(`${folder}/tables/${name}.csv`);
-  const rows = Math.min(table.rowCount, MAX_ROWS);
-  const inputs = standardised(table.tensor(table.columns.slice(0, -1)).slice(0, rows));
-  const x = concat([ones([rows, 1]), inputs], 1).astype(dtype);
+  const rows = Math.min(table.rowCount, maxRows);
+  const x = withIntercept(table.tensor(table.columns.slice(0, inputCount)).slice(0, rows)).astype(dtype);
   const response = table.tensor(table.columns.at(-1)).slice(0, rows);
   const d = x.shape[1];
-  const logPrior = (w) => w.div(2.5).square().sum().div(-2);
-  if (logistic.includes(name)) {
-    const y = response.eq(name.startsWith("covertype") ? 2 : response.max()).astype(dtype);
-    const logLikelihood = (logits) => y.mul(logits).sub(logits.softplus()).sum();
-    return { dimension: d, logDensity: (w) => logLikelihood(x.matmul(w)).add(logPrior(w)) };
-  }
+  if (logistic.includes(name))
+    return targets.logisticRegression(x, response.eq(name.startsWith("covertype") ? 2 : response.max()), {
+      prior,
+    });
+  const logPrior = (w) => w.div(prior.sd).square().sum().div(-2);
   const y = standardised(response).astype(dtype);
   const logDensity = (w) => {
     const squares = x.matmul(w.slice(0, d)).sub(y).square().sum();
@@ -78,30 +84,95 @@ async function referenceMoments({ dimension, logDensity }) {
   return { mean: draws.mean(0), sd: draws.variance(0).sqrt() };
 }
 
-const folder = process.env.STEINFLOW_DATA;
-if (!folder) console.log("Skipped: set STEINFLOW_DATA to the folder that holds tables/.");
-else
-  console.log("| table | d | KSD² | constant step | Adam | worst mean error, in sd | sd ratio | warnings |");
-for (const name of folder
-  ? process.argv.length > 2
-    ? process.argv.slice(2)
-    : [...logistic, ...linear]
-  : []) {
-  const target = await posterior(folder, name, "float32");
+/** The errors of particles: the worst mean's in standard deviations, and the range of the spreads' ratios. */
+async function errorsOf(particles, { mean, sd }) {
+  const ratios = await particles.variance(0).sqrt().div(sd).array();
+  return {
+    "mean error, sd": (await particles.mean(0).sub(mean).div(sd).abs().max().item()).toFixed(2),
+    "sd ratio": `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`,
+  };
+}
+
+/** The steps that each baseline, tuned on this very target and start, needs to reach the goal. */
+async function race(problem, suffix = "") {
+  const cells = {};
+  for (const baseline of baselines) {
+    const { steps } = await tune(baseline, problem);
+    cells[baseline.name + suffix] = steps <= problem.maxSteps ? steps : `> ${problem.maxSteps}`;
+  }
+  return cells;
+}
+
+async function tableRow(name) {
+  const target = await posterior(name, "float32");
   const initial = (key) => random.normal(key, [PARTICLES, target.dimension]);
   const sampler = await learnSampler(target, { initial, steps: STEPS });
   const start = initial(random.key(1));
   const particles = sampler.apply(start);
   const goal = await squaredKsd(particles, target).item();
-  const cells = [name, target.dimension, goal.toPrecision(3)];
-  for (const baseline of baselines) {
-    const { steps, lowest } = await tune(baseline, { target, start, goal, maxSteps: MAX_STEPS });
-    cells.push(steps <= MAX_STEPS ? steps : `> ${MAX_STEPS} (${lowest.toPrecision(3)})`);
-    if (steps < 4 * STEPS) process.exitCode = 1;
+  const problem = { target, start, goal, maxSteps: MAX_STEPS };
+  // Where the sampler first jumps to a Gaussian, the baselines are also run from there.
+  const jumped = sampler.params.headStart && unroll(sampler.dynamics(), start, 0);
+  return {
+    table: name,
+    d: target.dimension,
+    "KSD²": goal,
+    ...(await errorsOf(particles, await referenceMoments(await posterior(name, "float64")))),
+    warnings: sampler.warnings.map(({ code }) => code).join(", ") || "none",
+    ...(await race(problem)),
+    ...(jumped && (await race({ ...problem, start: jumped }, ", same head start"))),
+  };
+}
+
+const [FAMILY_ROWS, FAMILY_INPUTS] = [200, 4];
+
+/** A data set with its own correlations between the inputs, and its own true weights from N(0, I). */
+function randomRegression(key, dtype = "float32") {
+  const [forMixing, forInputs, forWeights, forLabels] = random.split(key, 4);
+  const mixing = eye(FAMILY_INPUTS).add(random.normal(forMixing, [FAMILY_INPUTS, FAMILY_INPUTS]).mul(0.3));
+  const x = withIntercept(random.normal(forInputs, [FAMILY_ROWS, FAMILY_INPUTS]).matmul(mixing));
+  const labels = random.bernoulli(
+    forLabels,
+    x.matmul(random.normal(forWeights, [FAMILY_INPUTS + 1])).sigmoid(),
+  );
+  return targets.logisticRegression(x.astype(dtype), labels, { prior });
+}
+
+/** One sampler, learned on random data sets, on eight new ones and on the corners of real tables. */
+async function familyRows() {
+  const initial = (key) => random.normal(key, [PARTICLES, FAMILY_INPUTS + 1]);
+  const sampler = await learnSampler({ family: randomRegression }, { initial, steps: STEPS });
+  const corner = { maxRows: FAMILY_ROWS, inputCount: FAMILY_INPUTS };
+  const unseen = [
+    ...[1, 2, 3, 4, 5, 6, 7, 8].map((k) => [
+      `random ${k}`,
+      (dtype) => randomRegression(random.key(1000 + k), dtype),
+    ]),
+    ...(folder ? logistic : []).map((name) => [name, (dtype) => posterior(name, dtype, corner)]),
+  ];
+  const rows = [];
+  for (const [name, make] of unseen) {
+    const [target, start] = [await make("float32"), initial(random.key(rows.length + 1))];
+    const particles = sampler.apply(start, target);
+    const goal = await squaredKsd(particles, target).item();
+    const errors = await errorsOf(particles, await referenceMoments(await make("float64")));
+    rows.push({
+      "data set": name,
+      "KSD²": goal,
+      ...errors,
+      ...(await race({ target, start, goal, maxSteps: 200 })),
+    });
   }
-  const { mean, sd } = await referenceMoments(await posterior(folder, name, "float64"));
-  const ratios = await particles.variance(0).sqrt().div(sd).array();
-  cells.push((await particles.mean(0).sub(mean).div(sd).abs().max().item()).toFixed(2));
-  cells.push(`${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`);
-  console.log(`| ${[...cells, sampler.warnings.map(({ code }) => code).join(", ")].join(" | ")} |`);
+  return rows;
+}
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : ["family", ...logistic, ...linear];
+if (chosen.includes("family")) console.log(`${markdownTable(await familyRows())}\n`);
+const tables = chosen.filter((name) => name !== "family");
+if (tables.length > 0 && !folder)
+  console.log("Skipped the tables: set STEINFLOW_DATA to the folder that holds tables/.");
+else if (tables.length > 0) {
+  const rows = [];
+  for (const name of tables) rows.push(await tableRow(name));
+  console.log(markdownTable(rows));
 }

@@ -10,14 +10,15 @@ import {
 import { requireOptions, requireParams, requirePoints, requireScalar, type Warning } from "../arguments.ts";
 import { type Controls, requireControls } from "../dynamics/driver.ts";
 import { run } from "../dynamics/run.ts";
-import { abortError } from "../dynamics/stops.ts";
+import { abortError, NonFiniteError } from "../dynamics/stops.ts";
 import { tooFewParticles } from "../dynamics/svgd.ts";
 import { unroll } from "../dynamics/unroll.ts";
 import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 import { skipNonFinite } from "../optim/wrappers.ts";
 import { requireTarget, type Target } from "../targets/target.ts";
+import type { PreconditionedParams } from "./preconditioned.ts";
 import { createSampler, type DynamicsOf, type MethodName, methodOf, type Sampler } from "./sampler.ts";
-import { checkFit, guidedLogKsd, logKsd, type SamplerLoss } from "./sampler-loss.ts";
+import { checkFit, guidedLogKsd, logKsd, type SamplerLoss, whitenedLogKsd } from "./sampler-loss.ts";
 import { type TrainProgress, type TrainResult, train } from "./train.ts";
 
 /** Many targets, one for each key. All its randomness must come from that key. */
@@ -32,7 +33,7 @@ export interface LearnOptions<Params> extends Controls<TrainProgress<Tensors<Par
   steps: number;
   /** Updates of the optimiser. Default 400. */
   iterations?: number;
-  /** Default: log `squaredKsd`. The default method scales its kernel to the cloud and penalises the wrong spread. Both need only the score. */
+  /** Default: log KSD², with a kernel scaled to the cloud and a penalty on the wrong spread. It needs only the score. */
   loss?: SamplerLoss;
   /** Default `"preconditioned"`. */
   method?: MethodName;
@@ -42,14 +43,14 @@ export interface LearnOptions<Params> extends Controls<TrainProgress<Tensors<Par
   params?: Params;
   /** Default: clipped Adam. */
   optimizer?: Optimizer;
-  /** Sets of particles (and targets of a family) in each iteration. Default 1. */
+  /** Sets of particles (and targets of a family) in each iteration. Default 1, and 4 for a family. */
   batchSize?: number;
   /** The share of the iterations, from 0 to 1, over which the depth grows from one step to all. The default depends on the method. */
   growth?: number;
 }
 
 const OPERATION = "learnSampler";
-/** The share of the iterations in which the default sampler follows KL. */
+/** The share of the iterations in which the default loss follows KL. */
 const GUIDED_SHARE = 0.3;
 
 /** Learns a sampler of a few steps by differentiating through them. One compiled program serves every depth. */
@@ -58,17 +59,17 @@ export async function learnSampler<Params = unknown>(
   options: LearnOptions<Params>,
 ): Promise<Sampler<Tensors<Params>>> {
   type Trained = Tensors<Params>;
-  const { initial, steps, iterations, batchSize, seed, signal, onProgress } = checked(options);
+  const isFamily = typeof Object(target).family === "function";
+  const { initial, steps, iterations, batchSize, seed, signal, onProgress } = checked(options, isFamily);
   const name = options.method ?? (options.dynamics === undefined ? "preconditioned" : "custom");
   const method = methodOf(OPERATION, name, steps, options.dynamics);
-  const isFamily = typeof Object(target).family === "function";
 
   const draw = (key: Tensor) => {
     const [forTarget, forParticles, forSteps, forLoss] = random.split(key, 4);
     const drawn = isFamily ? (target as Family).family(forTarget) : (target as Target);
     requireTarget(OPERATION, drawn);
     const particles = requirePoints(OPERATION, "the result of initial(key)", initial(forParticles));
-    return { target: drawn, particles, steps, forSteps, forLoss };
+    return { target: drawn, particles, steps, isFamily, forSteps, forLoss };
   };
   const lossOf = (params: Trained, key: Tensor, loss = options.loss ?? logKsd, limit?: Tensor) => {
     const { target, particles, forSteps, forLoss } = draw(key);
@@ -98,12 +99,15 @@ export async function learnSampler<Params = unknown>(
   await tryOut(start, 1);
 
   const growing = (options.growth ?? method.growth) * iterations;
-  const isGuided = name === "preconditioned" && !options.loss && !options.params;
+  const headStart = name === "preconditioned" && (start as PreconditionedParams).headStart;
+  // Params given to a built-in method are taken to lead near the target already.
+  const guidedUntil = options.params && name !== "custom" ? 0 : Math.floor(GUIDED_SHARE * iterations);
+  const lossAt = (iteration: Tensor) =>
+    options.loss ?? (headStart ? whitenedLogKsd(headStart) : guidedLogKsd(iteration.lt(guidedUntil)));
   const objective = (params: Trained, key: Tensor, iteration: Tensor) => {
     const depth =
       growing < 1 ? undefined : iteration.mul(steps).floorDivide(Math.ceil(growing)).add(1).minimum(steps);
-    const loss = isGuided ? guidedLogKsd(iteration.lt(Math.floor(GUIDED_SHARE * iterations))) : undefined;
-    const single = (ownKey: Tensor) => lossOf(params, ownKey, loss, depth);
+    const single = (ownKey: Tensor) => lossOf(params, ownKey, lossAt(iteration), depth);
     return batchSize === 1 ? single(key) : vmap(single)(random.split(key, batchSize)).mean();
   };
   const samplerOf = ({ params, history }: TrainResult<Trained>, warnings: Warning[]) =>
@@ -123,7 +127,18 @@ export async function learnSampler<Params = unknown>(
     },
   );
 
-  const { particles } = await tryOut(result.params, steps);
+  const { particles } = await tryOut(result.params, steps).catch((error) => {
+    if (!(error instanceof NonFiniteError)) throw error;
+    const message = `after training, fresh particles meet NaN or ∞ at step ${error.step} of ${steps}. Start from params whose steps are stable, or bound the length of a move.`;
+    const learned = samplerOf(result, skippedIterations(result.history));
+    throw new NonFiniteError(
+      OPERATION,
+      message,
+      { ...learned, state: error.state },
+      error.step,
+      error.particle,
+    );
+  });
   const fit = await checkFit(particles, heldOut.target, heldOut.forLoss);
   return samplerOf(result, [...tooFewParticles(particles), ...skippedIterations(result.history), ...fit]);
 }
@@ -136,7 +151,7 @@ function skippedIterations(history: readonly number[]): Warning[] {
 }
 
 /** The options, checked and with their defaults. */
-function checked<Params>(options: LearnOptions<Params>) {
+function checked<Params>(options: LearnOptions<Params>, isFamily: boolean) {
   const known =
     "initial steps iterations loss method dynamics params optimizer batchSize growth seed signal onProgress";
   requireOptions(OPERATION, options, known.split(" "));
@@ -155,6 +170,6 @@ function checked<Params>(options: LearnOptions<Params>) {
     seed,
     steps: requireCount(OPERATION, "steps", options.steps, 1),
     iterations: requireCount(OPERATION, "iterations", options.iterations ?? 400),
-    batchSize: requireCount(OPERATION, "batchSize", options.batchSize ?? 1, 1),
+    batchSize: requireCount(OPERATION, "batchSize", options.batchSize ?? (isFamily ? 4 : 1), 1),
   };
 }

@@ -12,6 +12,8 @@ export interface Problem {
   target: Target;
   particles: Tensor;
   steps: number;
+  /** Whether the target is one of many. */
+  isFamily: boolean;
 }
 
 /** A family of dynamics that `learnSampler` can train, with its defaults. */

@@ -1,4 +1,4 @@
-import { linalg, pairwise } from "../../autodiff/index.ts";
+import { linalg, pairwise, stopGradient } from "../../autodiff/index.ts";
 import {
   arange,
   describe,
@@ -15,6 +15,7 @@ import type { Dynamics } from "../dynamics/dynamics.ts";
 import { medianBandwidth, rbf } from "../kernels/radial.ts";
 import { type Scored, steinFeature } from "../kernels/stein.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
+import { type Gaussian, headStart } from "./head-start.ts";
 import { annealedAdam, hasShape, type Method } from "./method.ts";
 
 // Saved samplers hold these parameters: a change in their meaning needs a new method name.
@@ -27,6 +28,8 @@ export interface PreconditionedParams {
   logGains: Tensor;
   /** [d, d]: below its diagonal, how the preconditioner shears the coordinates. Null in high dimensions. */
   shear: Tensor | null;
+  /** For a narrow target, and not trained: the particles first jump to this Gaussian, and the shear acts in its coordinates. */
+  headStart?: Gaussian;
 }
 
 const SETTINGS = 5;
@@ -65,13 +68,22 @@ function mixedDirection(
   return local.add(linear.sub(local).mul(linearShare));
 }
 
-/** The change of coordinates x = L z, with L unit lower triangular, as it acts on rows. */
-function coordinates(shear: Tensor | null, like: Tensor) {
+const fixedLike = (value: Tensor, like: Tensor): Tensor => stopGradient(value).astype(like.dtype);
+
+/** The affine map that takes a cloud of independent coordinates to the Gaussian. It needs no score. */
+function jump(particles: Tensor, { mean, factor }: Gaussian): Tensor {
+  const standard = particles.sub(particles.mean(0)).div(spreadOf(particles));
+  return standard.matmul(fixedLike(factor, particles).transpose()).add(fixedLike(mean, particles));
+}
+
+/** The change of coordinates x = L z, with L lower triangular, as it acts on rows. */
+function coordinates({ shear, headStart }: PreconditionedParams, like: Tensor) {
   const same = (rows: Tensor) => rows;
   if (!shear) return { pointsIn: same, scoresIn: same, movesOut: same };
   const [d] = shear.shape;
   const isBelow = arange(d).expandDims(1).gt(arange(d));
-  const factor = where(isBelow, shear.astype(like.dtype).mul(SHEAR_SCALE), eye(d, { dtype: like.dtype }));
+  const unit = where(isBelow, shear.astype(like.dtype).mul(SHEAR_SCALE), eye(d, { dtype: like.dtype }));
+  const factor = headStart ? fixedLike(headStart.factor, like).matmul(unit) : unit;
   return {
     pointsIn: (rows: Tensor) => linalg.solveTriangular(factor, rows.transpose(), { lower: true }).transpose(),
     scoresIn: (rows: Tensor) => rows.matmul(factor),
@@ -88,24 +100,23 @@ interface State {
 }
 
 /** SVGD with momentum, in learned coordinates, with steps that are measured against the target's curvature. */
-function dynamics(
-  { shared, offsets, logGains, shear }: PreconditionedParams,
-  target: Target,
-): Dynamics<State> {
+function dynamics(params: PreconditionedParams, target: Target): Dynamics<State> {
+  const { shared, offsets, logGains } = params;
   return {
     target,
-    init(particles) {
-      if (particles.shape[1] !== logGains.shape[0]) {
-        const message = `it was learned in ${logGains.shape[0]} dimension(s), but got the particles ${describe(particles)}. Learn another for this dimension.`;
+    init(given) {
+      if (given.shape[1] !== logGains.shape[0]) {
+        const message = `it was learned in ${logGains.shape[0]} dimension(s), but got the particles ${describe(given)}. Learn another for this dimension.`;
         throw new SteinflowError("shape", "sampler", message);
       }
+      const particles = params.headStart ? jump(given, params.headStart) : given;
       const radius = rootOrOne(particles.variance(0).sum());
       return { particles, velocity: zerosLike(particles), radius, step: zeros([], { dtype: "int32" }) };
     },
     step({ particles, velocity, radius, step }, key) {
       const settings = shared.add(offsets.take(step.mod(offsets.shape[0]))).astype(particles.dtype);
       const [logStepSize, logitMomentum, logBandwidth, logReach, logitLinear] = settings;
-      const { pointsIn, scoresIn, movesOut } = coordinates(shear, particles);
+      const { pointsIn, scoresIn, movesOut } = coordinates(params, particles);
       const centred = pointsIn(particles.sub(particles.mean(0)));
       const spread = spreadOf(centred);
       const scores = scoresIn(scoresFor("sampler", particles, target, key)).mul(spread);
@@ -129,8 +140,10 @@ function dynamics(
 /** The default method of `learnSampler`. */
 export const preconditioned: Method<PreconditionedParams> = {
   dynamics,
-  start({ particles: { shape, dtype }, steps }) {
-    const d = shape[1];
+  async start({ target, particles, steps, isFamily }) {
+    const [d, dtype] = [particles.shape[1], particles.dtype];
+    const gaussian =
+      d <= MAX_SHEAR_DIMENSION && !isFamily && (await headStart(target, particles, spreadOf(particles)));
     // Dividing a Hessian's rows by their lengths leaves no eigenvalue above √d, so this step is stable.
     const stepSize = 0.7 / Math.sqrt(d);
     return {
@@ -138,13 +151,16 @@ export const preconditioned: Method<PreconditionedParams> = {
       offsets: zeros([steps, SETTINGS], { dtype }),
       logGains: zeros([d], { dtype }),
       shear: d <= MAX_SHEAR_DIMENSION ? zeros([d, d], { dtype }) : null,
+      ...(gaussian && { headStart: gaussian }),
     };
   },
   objection(params, steps) {
-    const { shared, offsets, logGains, shear } = Object(params);
+    const { shared, offsets, logGains, shear, headStart: gaussian } = Object(params);
     const d = logGains?.shape?.[0];
     const fits =
       hasShape(shared, [SETTINGS]) && hasShape(offsets, [steps, SETTINGS]) && hasShape(logGains, [d]);
+    if (gaussian !== undefined && !(hasShape(gaussian?.mean, [d]) && hasShape(gaussian.factor, [d, d])))
+      return "without headStart, or with headStart: { mean: [d], factor: [d, d] }";
     if (fits && (shear === null || hasShape(shear, [d, d]))) return undefined;
     return `{ shared: [${SETTINGS}], offsets: [${steps}, ${SETTINGS}], logGains: [d], shear: [d, d] or null }`;
   },

@@ -3,7 +3,8 @@ import { eye, type Tensor, where } from "../../core/index.ts";
 import type { Warning } from "../arguments.ts";
 import { squaredKsd } from "../discrepancies/ksd.ts";
 import { imq } from "../kernels/radial.ts";
-import { scoresFor, type Target } from "../targets/target.ts";
+import { scoreOf, scoresFor, type Target } from "../targets/target.ts";
+import type { Gaussian } from "./head-start.ts";
 import { spreadOf } from "./preconditioned.ts";
 
 /** Judges the particles that a sampler ends with: a scalar to minimise. */
@@ -54,6 +55,22 @@ export const guidedLogKsd =
     const ksd = squaredKsd(particles, target, { key, kernel });
     const loss = safeLog(ksd).add(spreadPenalty(particles, scores));
     return where(isEarly, stopGradient(loss).add(guide.sub(stopGradient(guide))), loss);
+  };
+
+/**
+ * `logKsd` in coordinates where the Gaussian is round, since a round kernel cannot see the shape of a thin ridge.
+ * There its radius is a third of the kernel's width, which makes mean and covariance count most.
+ */
+export const whitenedLogKsd =
+  ({ mean, factor: root }: Gaussian): SamplerLoss =>
+  (particles, target, key) => {
+    const factor = root.mul(3 * Math.sqrt(mean.shape[0]));
+    const points = linalg
+      .solveTriangular(factor, particles.sub(mean).transpose(), { lower: true })
+      .transpose();
+    const score = (z: Tensor) =>
+      scoreOf("learnSampler", target, key)(factor.matmul(z).add(mean)).matmul(factor);
+    return logKsd(points, { score }, key);
   };
 
 /** Holds particles to two of Stein's identities, E s = 0 and Cov(sₖ, xₖ) = −1, which need only the score. */

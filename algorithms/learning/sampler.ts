@@ -25,8 +25,11 @@ export interface Learned<Params> {
 }
 
 export interface Sampler<Params = unknown> extends Learned<Params> {
-  /** The particles after the learned steps; lazy and differentiable. A sampler for a family needs the target. */
-  apply(particles: Tensor, target?: Target): Tensor;
+  /**
+   * The particles after the learned steps; lazy and differentiable. A sampler for a family needs the target. The
+   * `key` drives the noise and the minibatches of a dynamics that has them; by default it is `random.key(0)`.
+   */
+  apply(particles: Tensor, target?: Target, options?: { key?: Tensor }): Tensor;
   /** The learned dynamics, for `run` and `unroll`. The built-in ones cycle through their steps. */
   dynamics(target?: Target): Dynamics;
   /** Versioned JSON for `loadSampler`. It holds no code, so neither the target nor a custom dynamics. */
@@ -84,7 +87,7 @@ export function createSampler<Params>(
   const dynamicsFor = (operation: string, target = ownTarget) => {
     if (target === undefined) {
       const message =
-        "this sampler has no target of its own: it was learned for a family, or loaded without one. Pass the target as the last argument.";
+        "this sampler has no target of its own: it was learned for a family, or loaded without one. Pass the target too.";
       throw new SteinflowError("argument", operation, message);
     }
     requireTarget(operation, target);
@@ -92,12 +95,11 @@ export function createSampler<Params>(
   };
   return {
     ...learned,
-    apply: (particles, target) =>
-      unroll(
-        dynamicsFor("sampler.apply", target),
-        requirePoints("sampler.apply", "particles", particles),
-        learned.steps,
-      ),
+    apply(particles, target, options = {}) {
+      requireOptions("sampler.apply", options, ["key"]);
+      requirePoints("sampler.apply", "particles", particles);
+      return unroll(dynamicsFor("sampler.apply", target), particles, learned.steps, options);
+    },
     dynamics: (target) => dynamicsFor("sampler.dynamics", target),
     save: () => serialize("sampler", learned),
   };

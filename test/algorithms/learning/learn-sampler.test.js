@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import test from "ava";
-import { concat, learnSampler, loadSampler, random, svgd, tensor } from "steinflow";
+import { concat, learnSampler, loadSampler, nn, optim, random, svgd, targets, tensor } from "steinflow";
 import { double, near, standardNormal } from "../stein-support.js";
 
 const initial = (key) => random.normal(key, [32, 2]);
@@ -34,6 +34,34 @@ for (const [mean, scale] of [
   });
 }
 
+test("a ridge 1,000 times longer than it is wide gets a head start, which is saved too", async (t) => {
+  const turn = tensor([
+    [0.6, -0.8],
+    [0.8, 0.6],
+  ]);
+  const standardise = (x) =>
+    x
+      .sub(tensor([3, -1]))
+      .matmul(turn)
+      .div(tensor([2, 0.002]));
+  const target = (x) => standardNormal(standardise(x));
+  const sampler = await learnSampler(target, { initial, steps: 6, iterations: 100 });
+  const standard = standardise(sampler.apply(fresh));
+  await near(t, standard.mean(0), [0, 0], 0.1);
+  await near(t, standard.variance(0).sqrt(), [1, 1], 0.1);
+  const loaded = loadSampler(JSON.stringify(await sampler.save()), { target });
+  t.deepEqual(await loaded.apply(fresh).array(), await sampler.apply(fresh).array());
+});
+
+test("narrow modes get no head start, which would lose all but one", async (t) => {
+  const { params } = await learnSampler(targets.fourModes({ sd: 0.02 }), {
+    initial,
+    steps: 2,
+    iterations: 0,
+  });
+  t.false("headStart" in params);
+});
+
 test("a sampler that misses its target says so", async (t) => {
   const { warnings } = await learnSampler(skewed([1e3, 0], 1), { initial, steps: 12, iterations: 2 });
   t.like(warnings, [{ code: "poor-fit" }]);
@@ -63,11 +91,48 @@ test("any dynamics can be learned, saved and loaded", async (t) => {
   await near(t, loadSampler(text, { dynamics: shift, target: standardNormal }).apply(double([[1]])), 3, 0.01);
 });
 
+test("a network inside a noisy dynamics is learned for a family, saved and loaded", async (t) => {
+  const network = nn.mlp([1, 8, 1], { outputScale: 0 });
+  const dynamics = ({ weights, noise }, { score }) => ({
+    init: (particles) => ({ particles }),
+    step({ particles }, key) {
+      const jitter = random.normal(key, particles.shape).mul(noise);
+      return { particles: particles.add(network.apply(weights, score(particles))).add(jitter) };
+    },
+  });
+  const around = (mean) => ({ score: (x) => x.sub(mean).neg() });
+  const sampler = await learnSampler(
+    { family: (key) => around(random.normal(key).mul(2)) },
+    {
+      dynamics,
+      params: { weights: network.init(random.key(0)), noise: 0.5 },
+      initial: (key) => random.normal(key, [64, 1]),
+      steps: 6,
+      batchSize: 2,
+    },
+  );
+  const loaded = loadSampler(await sampler.save(), { dynamics });
+  const particles = loaded.apply(random.normal(random.key(1), [2000, 1]), around(2));
+  await near(t, particles.mean().sub(2), 0, 0.15);
+  await near(t, particles.variance().sqrt(), 1, 0.15);
+  // Two runs of a noisy sampler need different noise.
+  const again = (seed) => loaded.apply(fresh.slice(0, 1, 1), around(2), { key: random.key(seed) }).array();
+  t.notDeepEqual(await again(1), await again(2));
+});
+
 test("learning steps back from a NaN loss, and warns", async (t) => {
   const loss = (x) => x.mean().neg().add(1).sqrt();
   const { params, warnings } = await learnSampler(standardNormal, { ...shifting, loss, growth: 0 });
   await near(t, params.by, 0.25, 0.01);
   t.true(warnings.some(({ code }) => code === "non-finite-loss"));
+});
+
+test("a sampler that still diverges after training is an error, which keeps the training", async (t) => {
+  const options = { ...shifting, params: { by: double(1e308) }, iterations: 2, optimizer: optim.sgd(0) };
+  const { result } = await t.throwsAsync(learnSampler(standardNormal, options), {
+    message: /^learnSampler: after training.* step 2 of 4/,
+  });
+  t.is(result.history.length, 2);
 });
 
 test("the same seed gives the same sampler, and an abort keeps the work so far", async (t) => {
