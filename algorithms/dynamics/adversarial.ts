@@ -32,7 +32,7 @@ export interface AdversarialOptions extends StepOptions, RadialOptions {
   adversaryOptimizer?: Optimizer;
   /** What it changes. Default `"both"`. */
   learn?: "points" | "bandwidth" | "both";
-  /** Its estimate of the squared KSD. Default `"u"`. */
+  /** Its estimate of the squared KSD. Default `"v"`. */
   statistic?: Statistic;
   /** The number of random particles in that estimate. Default: all. */
   batchSize?: number;
@@ -84,7 +84,7 @@ export function adversarialSvgd(
 ): Dynamics<AdversarialState> {
   requireTarget(operation, target);
   requireOptions(operation, options, ["stepSize", "optimizer", "bandwidth", "lengthScale", ...ownOptions]);
-  const { statistic = "u", batchSize } = options;
+  const { statistic = "v", batchSize } = options;
   const sizeFor = subsetSizeRule(operation, options.subsetSize);
   const iterations = requireCount(operation, "iterations", options.iterations ?? 10);
   const optimizer = requireOptimizer(operation, options.adversaryOptimizer ?? adagrad(0.1));
@@ -126,7 +126,7 @@ export function adversarialSvgd(
     init(particles, key) {
       const [n] = particles.shape;
       if (n < fewest) {
-        const message = `the U-statistic needs two particles, but got ${describe(particles)}. Pass statistic: "v".`;
+        const message = `the U-statistic needs two particles, but got ${describe(particles)}. Use statistic: "v".`;
         throw new SteinflowError("shape", operation, message);
       }
       const points = particles.take(randomSubset(key, n, sizeFor(n)));

@@ -42,12 +42,16 @@ const scaling = (tools) =>
 
 async function gaussian({ table }) {
   const rows = [];
-  for (const name of names) {
+  const adversaries = [{ statistic: "u" }, { repulsion: 0.01 }];
+  for (const [name, adversary] of [
+    ...names.map((n) => [n, {}]),
+    ...adversaries.map((a) => ["adversarial", a]),
+  ]) {
     const errors = await overKeys(20, (first, key) => {
       const [meanKey, shapeKey, startKey] = random.split(first, 3);
       const [mean, factor] = [random.normal(meanKey, [2]), random.normal(shapeKey, [2, 2])];
       const covariance = factor.matmul(factor.transpose()).add(eye(2).mul(0.5));
-      const method = methodsFor(targets.gaussian(mean, { covariance }), 10)[name];
+      const method = methodsFor(targets.gaussian(mean, { covariance }), 10, {}, adversary)[name];
       const x = unroll(method, random.normal(startKey, [50, 2]), 1000, { key });
       const centred = x.sub(x.mean(0));
       const gaps = [x.mean(0).sub(mean), centred.transpose().matmul(centred).div(50).sub(covariance)];
@@ -55,7 +59,7 @@ async function gaussian({ table }) {
     });
     const [means, covariances] = await errors.transpose().array();
     rows.push({
-      method: name,
+      method: [name, ...Object.entries(adversary).map((entry) => entry.join(" "))].join(", "),
       "RMSE of the mean": withError(means, 4),
       "of the covariance": withError(covariances),
     });
@@ -85,7 +89,7 @@ async function posterior({ table, plot, dataPath }) {
     for (const [n, m] of sizes) {
       const trial = (first, key) =>
         squaredMmd(unroll(methodsFor(model, m)[name], start(first, n), 3000, { key }), reference);
-      y.push(await (await overKeys(3, trial)).sqrt().mean().item());
+      y.push(await (await overKeys(2, trial)).sqrt().mean().item());
     }
     rows.push({
       "MMD to NUTS": name,

@@ -256,5 +256,10 @@ test("bad options are refused", (t) => {
   assertRefused(t, () => subsetSvgd(standardNormal, { regularization: 1 }), "argument", /controlFunctional/);
   assertRefused(t, () => inducedSvgd(standardNormal, { m: 3 }), "argument", /no option "m"/);
   assertRefused(t, () => adversarialSvgd(standardNormal, { learn: "h" }), "argument", /"bandwidth"/);
-  assertRefused(t, () => unroll(adversarialSvgd(standardNormal), column([1]), 1), "shape", /two particles/);
+  assertRefused(
+    t,
+    () => unroll(adversarialSvgd(standardNormal, { statistic: "u" }), column([1]), 1),
+    "shape",
+    /two particles/,
+  );
 });
