@@ -2,6 +2,7 @@
 export { beta, uniform } from "./bounded.ts";
 export { categorical } from "./categorical.ts";
 export { bernoulli, binomial, negativeBinomial, poisson } from "./counts.ts";
+export { matrixNormal } from "./matrix-normal.ts";
 export { mixture } from "./mixture.ts";
 export { dirichlet, lkjCholesky, multivariateNormal } from "./multivariate.ts";
 export { exponential, gamma, halfCauchy, halfNormal, inverseGamma, logNormal } from "./positive.ts";

@@ -15,6 +15,8 @@ export interface Architecture {
   network?: Network;
 }
 
+export const DEFAULT_HIDDEN: readonly number[] = [50];
+
 export const architectureOptions = ["hidden", "activation", "structure", "network"] as const;
 
 /** A network whose parameters are one vector. */
@@ -29,7 +31,7 @@ export interface FlatNetwork {
 const activations = { relu: (x: Tensor) => x.relu(), tanh: (x: Tensor) => x.tanh() };
 
 function layered(operation: string, inputs: number, outputs: number, options: Architecture): Network {
-  const { hidden = [50], activation = "relu", structure } = options;
+  const { hidden = DEFAULT_HIDDEN, activation = "relu", structure } = options;
   if (!Array.isArray(hidden) || !hidden.every((size) => Number.isInteger(size) && size > 0)) {
     const message = `hidden must list the layers' sizes, as in [50], but got ${describe(hidden)}.`;
     throw new SteinflowError("argument", operation, message);

@@ -1,4 +1,4 @@
-import { vmap } from "../../autodiff/index.ts";
+import { scan } from "../../autodiff/index.ts";
 import { describe, linspace, random, requireCount, SteinflowError, type Tensor } from "../../core/index.ts";
 import type { Warning } from "../arguments.ts";
 import { type Controls, requireControls } from "../dynamics/driver.ts";
@@ -32,24 +32,38 @@ export const fitOptions = [
   "onProgress",
 ];
 
-/** A data set whose rows are picked by number, and a predictor with one factor that widens its predictions. */
-interface Problem<Parts, Predictor> {
+/** A data set whose rows are picked by number. `Parts` are what a predictor is made of. */
+interface Problem<Parts> {
   rows: number;
   /** Rows that every fit needs, given all rows in a random order. */
   required?(order: number[]): number[];
   posterior(rows: number[]): Promise<NetworkPosterior<Parts>>;
-  /** The mean log likelihood of these rows, as a function of the factor. */
-  heldOut(parts: Parts, rows: number[]): Promise<(factor: Tensor) => Tensor>;
-  finish(parts: Parts, factor: number, warnings: Warning[]): Predictor;
+  /** The settings that make a fit's uncertainty right on rows that it has not seen. */
+  calibrate(parts: Parts, rows: number[]): Promise<Partial<Parts>>;
 }
 
 const MIN_HELD_OUT = 10;
 
 /** The most probable factor from 1/32 to 32. Its log is standard normal, so that a few easy rows cannot drive it to 0. */
-async function bestFactor(logLikelihood: (factor: Tensor) => Tensor, rows: number): Promise<number> {
+export function bestFactor(meanLogLikelihood: (factor: Tensor) => Tensor, rows: number): Promise<number> {
   const logs = linspace(-Math.log(32), Math.log(32), 201);
-  const fits = vmap((log: Tensor) => logLikelihood(log.exp()).mul(rows).sub(log.square().div(2)))(logs);
-  return logs.get(fits.argmax()).exp().item();
+  const rate = (_: Tensor, log: Tensor): [Tensor, Tensor] => [
+    _,
+    meanLogLikelihood(log.exp()).mul(rows).sub(log.square().div(2)),
+  ];
+  return logs
+    .get(scan(rate, logs.get(0), logs)[1].argmax())
+    .exp()
+    .item();
+}
+
+/** With an unknown weight variance the density has a tall, narrow peak at 0, into which optimisers fall. */
+async function collapsed(posterior: NetworkPosterior, members: Tensor): Promise<Warning[]> {
+  const { weights, weightVariance } = posterior.constrain(members);
+  if (!weightVariance || (await weights.square().mean().item()) > 2e-3) return [];
+  const message =
+    "the weights and their unknown variance have shrunk each other to nearly 0, so the networks may underfit. Give weightVariance as a number, or take fewer or smaller steps.";
+  return [{ code: "collapsed-weights", message }];
 }
 
 function readOptions(operation: string, options: FitOptions) {
@@ -69,17 +83,24 @@ function readOptions(operation: string, options: FitOptions) {
   requireCount(operation, "steps", steps, 1);
   if (typeof method !== "function")
     refuse("method", "bnn.wSvgd() or another function of the posterior", method);
+  if (/^(deepEnsemble|(w|f|fw|h)Svgd)$/.test(method.name) && method.length === 0)
+    throw new SteinflowError(
+      "argument",
+      operation,
+      `got bnn.${method.name} itself. Call it: bnn.${method.name}().`,
+    );
   if (typeof validation !== "number" || !(validation >= 0 && validation < 1))
     refuse("validation", "a share of the rows, at least 0 and below 1", validation);
   if (typeof refit !== "boolean") refuse("refit", "true or false", refit);
   return { method, particles, steps, validation, refit, seed };
 }
 
-export async function fitCalibrated<Parts, Predictor>(
+/** Fits without some rows, calibrates on them, and fits again on all. */
+export async function fitCalibrated<Parts>(
   operation: string,
-  problem: Problem<Parts, Predictor>,
+  problem: Problem<Parts>,
   options: FitOptions,
-): Promise<Predictor> {
+): Promise<Parts & { warnings: Warning[] }> {
   const { method, particles, steps, validation, refit, seed } = readOptions(operation, options);
   const [orderKey, startKey, membersKey] = random.split(random.key(seed), 3);
   const order = Array.from(await random.permutation(orderKey, problem.rows).data());
@@ -99,17 +120,17 @@ export async function fitCalibrated<Parts, Predictor>(
       onProgress: ({ step }) => options.onProgress?.({ step: stepsBefore + step, steps: total }),
     });
     const members = dynamics.members?.(result.state, membersKey) ?? result.particles;
-    return { parts: posterior.predictor(members), warnings: result.warnings };
+    const warnings = [...result.warnings, ...(await collapsed(posterior, members))];
+    return { ...posterior.predictor(members), warnings };
   }
 
   if (!calibrates) {
-    const { parts, warnings } = await fitWithout(new Set(), 0);
+    const parts = await fitWithout(new Set(), 0);
     const message = `only ${heldOut.length} of ${problem.rows} rows could be held out, and calibration needs ${MIN_HELD_OUT}. The predictions may be too confident. Give more rows, or a larger share as validation.`;
-    const skipped = validation > 0 ? [{ code: "not-calibrated", message }] : [];
-    return problem.finish(parts, 1, [...warnings, ...skipped]);
+    if (validation > 0) parts.warnings.push({ code: "not-calibrated", message });
+    return parts;
   }
   const pilot = await fitWithout(new Set(heldOut), 0);
-  const factor = await bestFactor(await problem.heldOut(pilot.parts, heldOut), heldOut.length);
-  const { parts, warnings } = refit ? await fitWithout(new Set(), steps) : pilot;
-  return problem.finish(parts, factor, warnings);
+  const calibration = await problem.calibrate(pilot, heldOut);
+  return { ...(refit ? await fitWithout(new Set(), steps) : pilot), ...calibration };
 }

@@ -1,3 +1,5 @@
+export type { Classifier } from "./classifier.ts";
+export type { Environment } from "./environment.ts";
 export * as bnn from "./library.ts";
 export type { NetworkMethod } from "./method.ts";
 export type { NetworkPosterior } from "./posterior.ts";

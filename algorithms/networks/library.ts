@@ -1,4 +1,11 @@
 // The members of the `bnn` namespace.
+export { classification, fitClassifier } from "./classification.ts";
+export { loadClassifier } from "./classifier.ts";
+export { cartPole } from "./environment.ts";
+export { fSvgd, fwSvgd, hSvgd } from "./function-space.ts";
+export { fitPolicies } from "./policy.ts";
+export { ramp } from "./ramp.ts";
 export { fitRegressor, regression } from "./regression.ts";
 export { loadRegressor } from "./regressor.ts";
-export { deepEnsemble, sgld, wSvgd } from "./weight-space.ts";
+export { thompsonSampling } from "./thompson.ts";
+export { deepEnsemble, wSvgd } from "./weight-space.ts";

@@ -21,7 +21,7 @@ export type NetworkMethod = (posterior: NetworkPosterior, run: { steps: number }
 export interface MethodOptions extends StepOptions {
   /** Divides the score. Default 1. */
   temperature?: Setting;
-  /** Multiplies the score: a schedule that rises from 0 to 1. */
+  /** Multiplies the score: a schedule that rises from 0 to 1, such as a `bnn.ramp`. */
   annealing?: Rate;
 }
 

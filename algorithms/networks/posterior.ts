@@ -1,7 +1,7 @@
 import { vmap } from "../../autodiff/index.ts";
 import { describe, random, requireCount, SteinflowError, type Tensor, tree } from "../../core/index.ts";
 import { defineModel, type Model } from "../models/model.ts";
-import { type Architecture, architectureOptions, flatNetwork } from "./architecture.ts";
+import { type Architecture, architectureOptions, DEFAULT_HIDDEN, flatNetwork } from "./architecture.ts";
 import { asMatrix, type Inputs, scalingOf, standardized } from "./data.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { networkPrior, type PriorOptions, priorOptions, type Values, type Variance } from "./prior.ts";
@@ -65,7 +65,8 @@ export async function networkPosterior<Predictor>(
   task: Task<Predictor>,
   options: PosteriorOptions,
 ): Promise<NetworkPosterior<Predictor>> {
-  const { hidden, activation, structure, factorVariance, weightVariance = 0.3, batchSize = 100 } = options;
+  const { structure, factorVariance, weightVariance = 0.1, batchSize = 100 } = options;
+  const { hidden = DEFAULT_HIDDEN, activation = "relu" } = options;
   const [dataSize, inputCount] = x.shape;
   const isWhole = requireCount(operation, "batchSize", batchSize, 1) >= dataSize;
   const network = flatNetwork(operation, inputCount, task.outputs, options);

@@ -8,7 +8,7 @@ import type { FlatNetwork } from "./architecture.ts";
 export type Variance = number | { shape: number; scale: number };
 
 export interface PriorOptions {
-  /** Of each weight and bias. */
+  /** Of each weight and bias. Default 0.1 for fits to a table, and 1 for bandits and policies. */
   weightVariance?: Variance;
   /** Of the reflections and scales of structured layers. Default 1. */
   factorVariance?: Variance;

@@ -3,7 +3,7 @@ import { requireOptions } from "../arguments.ts";
 import { normal } from "../distributions/real-line.ts";
 import { type Inputs, readMatrix, requireRows, scalingOf, standardized, type Targets } from "./data.ts";
 import { readOutputs } from "./ensemble.ts";
-import { type FitOptions, fitCalibrated, fitOptions } from "./fit.ts";
+import { bestFactor, type FitOptions, fitCalibrated, fitOptions } from "./fit.ts";
 import {
   type NetworkPosterior,
   networkPosterior,
@@ -13,7 +13,13 @@ import {
   wantsStandardizing,
 } from "./posterior.ts";
 import type { Variance } from "./prior.ts";
-import { createRegressor, mixtureLogLikelihood, type Regressor, type RegressorParts } from "./regressor.ts";
+import {
+  createRegressor,
+  mixtureLogLikelihood,
+  mixtureSd,
+  type Regressor,
+  type RegressorParts,
+} from "./regressor.ts";
 
 export interface RegressionOptions extends PosteriorOptions {
   /** In the squared units of y if it is a number. A prior is on the standardised scale; default `{ shape: 1, scale: 0.1 }`. */
@@ -39,6 +45,8 @@ async function posteriorOf(operation: string, x: Tensor, y: Tensor, options: Reg
       ensemble,
       targetScaling,
       noiseSd: variances().sqrt(),
+      noiseFactor: 1,
+      heldOutErrors: [],
       warnings: [],
     }),
   };
@@ -59,7 +67,7 @@ export async function regression(
 
 /**
  * Fits an ensemble of networks to predict y from x. Networks fit their own training rows too well, so a first fit
- * that holds out some rows finds the factor by which to scale the noise, unless the noise is known.
+ * that holds out some rows calibrates the noise and the intervals, unless the noise is known.
  */
 export async function fitRegressor(
   x: Inputs,
@@ -70,19 +78,26 @@ export async function fitRegressor(
   requireOptions(operation, options, [...posteriorOptions, "noiseVariance", ...fitOptions]);
   const [inputs, targets] = await readData(operation, x, y);
   const validation = options.validation ?? (typeof options.noiseVariance === "number" ? 0 : undefined);
-  return fitCalibrated<RegressorParts, Regressor>(
+  const parts = await fitCalibrated<RegressorParts>(
     operation,
     {
       rows: targets.size,
       posterior: (rows) => posteriorOf(operation, inputs.take(rows), targets.take(rows), options),
-      async heldOut({ ensemble, targetScaling, noiseSd }, rows) {
+      async calibrate({ ensemble, targetScaling, noiseSd }, rows) {
         const means = (await readOutputs(operation, ensemble, inputs.take(rows))).squeeze(-1);
         const observed = standardized(targets.take(rows), targetScaling).squeeze(-1);
-        return (factor) => mixtureLogLikelihood(means, noiseSd.mul(factor), observed);
+        const noiseFactor = await bestFactor(
+          (factor) => mixtureLogLikelihood(means, noiseSd.mul(factor), observed),
+          rows.length,
+        );
+        const errors = observed
+          .sub(means.mean(0))
+          .abs()
+          .div(mixtureSd(means, noiseSd.mul(noiseFactor)));
+        return { noiseFactor, heldOutErrors: Array.from(await errors.sort().data()) };
       },
-      finish: (parts, factor, warnings) =>
-        createRegressor({ ...parts, noiseSd: parts.noiseSd.mul(factor), warnings }),
     },
     { ...options, validation },
   );
+  return createRegressor(parts);
 }

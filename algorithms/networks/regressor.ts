@@ -1,4 +1,3 @@
-import { findRoot } from "../../autodiff/index.ts";
 import { type Tensor, tensor } from "../../core/index.ts";
 import type { Warning } from "../arguments.ts";
 import { normal } from "../distributions/real-line.ts";
@@ -24,7 +23,7 @@ export interface RegressionPrediction {
   sd: Tensor;
   /** Without the noise: how far the members disagree. */
   modelSd: Tensor;
-  /** The ends of the central interval. */
+  /** The ends of the interval. */
   lower: Tensor;
   upper: Tensor;
 }
@@ -53,29 +52,43 @@ export interface RegressorParts {
   targetScaling: Scaling;
   /** [members], in standardised units. */
   noiseSd: Tensor;
+  /** Multiplies `noiseSd`. */
+  noiseFactor: number;
+  /** |y − mean| / sd on held-out rows, ascending. */
+  heldOutErrors: number[];
   warnings: Warning[];
 }
 
-/** The quantile of an equal mixture of normals lies among its components' quantiles. */
-function mixtureQuantile(means: Tensor, sds: Tensor, probability: number): Tensor {
-  const each = normal(means, sds).quantile(probability);
-  const margin = sds.max();
-  const excess = (y: Tensor) => normal(means, sds).logCdf(y).exp().mean(0).sub(probability);
-  return findRoot(excess, each.min(0).sub(margin), each.max(0).add(margin));
+/**
+ * An interval's half width in standard deviations: the quantile of the held-out errors, as in split conformal
+ * prediction. Beyond the largest of them, or without any, it grows as the normal distribution's does.
+ */
+async function halfWidth(errors: number[], level: number): Promise<number> {
+  const ifNormal = async (share: number) =>
+    -(await normal()
+      .quantile((1 - share) / 2)
+      .item());
+  const count = errors.length;
+  if (count === 0) return ifNormal(level);
+  const rank = level * (count + 1);
+  if (rank >= count)
+    return (errors[count - 1] * (await ifNormal(level))) / (await ifNormal(count / (count + 1)));
+  const [below, above] = [errors[Math.floor(rank) - 1] ?? 0, errors[Math.floor(rank)]];
+  return below + (rank % 1) * (above - below);
 }
 
-/** The upper end comes from the mirrored mixture, since probabilities near 1 have few digits. */
-const interval = (means: Tensor, sds: Tensor, level: number): Tensor[] => [
-  mixtureQuantile(means, sds, (1 - level) / 2),
-  mixtureQuantile(means.neg(), sds, (1 - level) / 2).neg(),
-];
+export const mixtureSd = (means: Tensor, noiseSd: Tensor): Tensor =>
+  means.variance(0).add(noiseSd.square().mean()).sqrt();
 
 /** The mean log density of standardised targets [rows] under members' means [members, rows]. */
 export const mixtureLogLikelihood = (means: Tensor, noiseSd: Tensor, targets: Tensor): Tensor =>
   normal(means, noiseSd.expandDims(1)).logProb(targets).logsumexp(0).mean().sub(Math.log(means.shape[0]));
 
-export function createRegressor({ ensemble, targetScaling, noiseSd, warnings }: RegressorParts): Regressor {
-  const sds = noiseSd.expandDims(1);
+export function createRegressor({ ensemble, ...rest }: RegressorParts): Regressor {
+  const { targetScaling, heldOutErrors, warnings } = rest;
+  const noiseSd = rest.noiseSd.mul(rest.noiseFactor);
+  const reach = async (means: Tensor, level: number) =>
+    mixtureSd(means, noiseSd).mul(await halfWidth(heldOutErrors, level));
   const readMeans = async (operation: string, x: Inputs) =>
     (await readOutputs(operation, ensemble, x)).squeeze(-1);
   const readScaling = async () => [await targetScaling.mean.item(), await targetScaling.sd.item()];
@@ -91,13 +104,13 @@ export function createRegressor({ ensemble, targetScaling, noiseSd, warnings }: 
       const [centre, scale] = await readScaling();
       const inUnits = async (z: Tensor, offset = 0) =>
         tensor(Float64Array.from(await z.data(), (value) => offset + scale * value));
-      const [lower, upper] = interval(means, sds, level);
+      const [mean, radius] = [means.mean(0), await reach(means, level)];
       return {
-        mean: await inUnits(means.mean(0), centre),
-        sd: await inUnits(means.variance(0).add(sds.square().mean()).sqrt()),
+        mean: await inUnits(mean, centre),
+        sd: await inUnits(mixtureSd(means, noiseSd)),
         modelSd: await inUnits(means.variance(0).sqrt()),
-        lower: await inUnits(lower, centre),
-        upper: await inUnits(upper, centre),
+        lower: await inUnits(mean.sub(radius), centre),
+        upper: await inUnits(mean.add(radius), centre),
       };
     },
     async evaluate(x, y, options = {}) {
@@ -107,14 +120,18 @@ export function createRegressor({ ensemble, targetScaling, noiseSd, warnings }: 
       const targets = standardized(await readMatrix(operation, "y", y, 1), targetScaling).squeeze(-1);
       requireRows(operation, means.transpose(), targets.size);
       const [, scale] = await readScaling();
-      const [lower, upper] = interval(means, sds, level);
+      const errors = means.mean(0).sub(targets).abs();
       return {
-        rmse: scale * (await means.mean(0).sub(targets).square().mean().sqrt().item()),
+        rmse: scale * (await errors.square().mean().sqrt().item()),
         logLikelihood: (await mixtureLogLikelihood(means, noiseSd, targets).item()) - Math.log(scale),
-        coverage: (await targets.ge(lower).and(targets.le(upper)).sum().item()) / targets.size,
+        coverage:
+          (await errors
+            .le(await reach(means, level))
+            .sum()
+            .item()) / targets.size,
       };
     },
-    save: () => serialize("regressor", { ...savedPart(ensemble), targetScaling, noiseSd, warnings }),
+    save: () => serialize("regressor", { ...savedPart(ensemble), ...rest }),
   };
 }
 
@@ -123,11 +140,17 @@ export function loadRegressor(saved: Saved | string, options: LoadOptions = {}):
   const operation = "bnn.loadRegressor";
   const contents = Object(unpack(operation, "regressor", saved));
   const ensemble = restoreEnsemble(operation, contents, 1, options);
-  if (!Array.isArray(contents.warnings)) refuseDamaged(operation, "it lacks its warnings");
+  const { noiseFactor, heldOutErrors, warnings } = contents;
+  const isCalibration =
+    noiseFactor > 0 && Array.isArray(heldOutErrors) && heldOutErrors.every(Number.isFinite);
+  if (!isCalibration || !Array.isArray(warnings))
+    refuseDamaged(operation, "it lacks its calibration or its warnings");
   return createRegressor({
     ensemble,
     targetScaling: requireSavedScaling(operation, contents.targetScaling, 1),
     noiseSd: requireSaved(operation, "the noise", contents.noiseSd, [ensemble.weights.shape[0]]),
-    warnings: contents.warnings,
+    noiseFactor,
+    heldOutErrors,
+    warnings,
   });
 }

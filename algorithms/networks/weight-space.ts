@@ -14,24 +14,14 @@ import {
   noiseOptions,
 } from "./method.ts";
 
-const independent = (operation: string, options: MethodOptions & NoiseOptions): NetworkMethod =>
-  ensembleMethod(operation, options, (posterior) => (weights, key, scoreWeight) => ({
+/** Each network climbs the posterior on its own: φᵢ = ∇log p(wᵢ) (eq. 6). Its stochastic form is pSGLD, or SGLD. */
+export function deepEnsemble(options: MethodOptions & NoiseOptions = {}): NetworkMethod {
+  const operation = "bnn.deepEnsemble";
+  requireOptions(operation, options, [...methodOptions, ...noiseOptions]);
+  return ensembleMethod(operation, options, (posterior) => (weights, key, scoreWeight) => ({
     direction: scoresFor(operation, weights, posterior, key).mul(scoreWeight),
     gram: null,
   }));
-
-/** Each network climbs the posterior on its own: φᵢ = ∇log p(wᵢ) (eq. 6). */
-export function deepEnsemble(options: MethodOptions = {}): NetworkMethod {
-  requireOptions("bnn.deepEnsemble", options, methodOptions);
-  return independent("bnn.deepEnsemble", options);
-}
-
-/** A stochastic deep ensemble, which is one Langevin chain a network: pSGLD, or SGLD with `preconditioned: false`. */
-export function sgld(
-  options: Omit<MethodOptions, "optimizer"> & Pick<NoiseOptions, "preconditioned"> = {},
-): NetworkMethod {
-  requireOptions("bnn.sgld", options, ["stepSize", "temperature", "annealing", "preconditioned"]);
-  return independent("bnn.sgld", { ...options, stochastic: true });
 }
 
 /** Plain SVGD on the weights (eq. 5), with `kernels.rbf()` by default. */

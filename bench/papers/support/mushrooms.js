@@ -1,0 +1,33 @@
+// A synthetic stand-in for the UCI mushroom bandit, with its payoffs and its share of edible mushrooms.
+import { random } from "steinflow";
+
+const [ATTRIBUTES, LEVELS] = [6, 4];
+
+/** Attribute 0 settles most cases, as odour does in the real table. The rest hang on two attributes together. */
+function isEdible([odour, colour, ring, habitat]) {
+  if (odour < 2) return odour === 0;
+  return colour % 2 === ring % 2 || (odour === 3 && colour === 0 && ring === 1 && habitat < 2);
+}
+
+/** Rounds with a one-hot `context`, of which 51.6% are edible. Eating pays 5, but half of the poisonous ones cost 10. */
+export async function mushrooms(seed, count) {
+  const draws = await random.integers(random.key(seed), [count, ATTRIBUTES + 1], 0, LEVELS).array();
+  return draws.map(([luck, ...attributes]) => {
+    const edible = isEdible(attributes);
+    const context = attributes.flatMap((level) =>
+      Array.from({ length: LEVELS }, (_, k) => Number(k === level)),
+    );
+    return { context, edible, payoff: edible || luck % 2 === 0 ? 5 : -10 };
+  });
+}
+
+/** The cumulative expected regret after each round. Arm 0 abstains and arm 1 eats. The agent sees rewards over 5. */
+export async function regretOf(agent, rounds) {
+  const regrets = [];
+  for (const { context, edible, payoff } of rounds) {
+    const arm = await agent.choose(context);
+    await agent.observe(context, arm, (arm * payoff) / 5);
+    regrets.push((regrets.at(-1) ?? 0) + (edible ? 5 * (1 - arm) : 2.5 * arm));
+  }
+  return regrets;
+}
