@@ -19,12 +19,12 @@ import {
   type Task,
 } from "./posterior.ts";
 
-async function readProblem(operation: string, x: Inputs, y: Labels, options: PosteriorOptions) {
+async function readProblem(operation: string, x: Inputs, y: Labels) {
   const [inputs, labels] = [await readMatrix(operation, "x", x), await readLabels(operation, y)];
   requireRows(operation, inputs, labels.length, 2);
   const classes = classesOf(operation, labels);
   const targets = tensor(classIndices(operation, labels, classes));
-  const posterior = (rows: number[]) => {
+  const posterior = (rows: number[], options: PosteriorOptions) => {
     const task: Task<ClassifierParts> = {
       outputs: classes.length,
       targets: targets.take(rows),
@@ -43,36 +43,38 @@ export async function classification(
   options: PosteriorOptions = {},
 ): Promise<NetworkPosterior<Classifier>> {
   requireOptions("bnn.classification", options, posteriorOptions);
-  const problem = await readProblem("bnn.classification", x, y, options);
-  const posterior = await problem.posterior([...problem.labels.keys()]);
+  const problem = await readProblem("bnn.classification", x, y);
+  const posterior = await problem.posterior([...problem.labels.keys()], options);
   return { ...posterior, predictor: (particles) => createClassifier(posterior.predictor(particles)) };
 }
 
 /**
- * Fits an ensemble of networks to predict labels, which may be numbers, strings or booleans. A first fit that holds
- * out some rows finds the temperature of the softmax.
+ * Fits an ensemble of networks to predict labels, which may be numbers, strings or booleans. First fits that hold
+ * out some rows choose the prior and the temperature of the softmax.
  */
 export async function fitClassifier(
   x: Inputs,
   y: Labels,
-  options: PosteriorOptions & FitOptions = {},
+  options: Omit<PosteriorOptions, "weightVariance"> & FitOptions = {},
 ): Promise<Classifier> {
   const operation = "bnn.fitClassifier";
   requireOptions(operation, options, [...posteriorOptions, ...fitOptions]);
-  const { inputs, labels, targets, posterior } = await readProblem(operation, x, y, options);
+  const { inputs, labels, targets, posterior } = await readProblem(operation, x, y);
   const parts = await fitCalibrated<ClassifierParts>(
     operation,
     {
       rows: labels.length,
       // One row of each class.
       required: (order) => [...new Map(order.map((row) => [labels[row], row])).values()],
-      posterior,
+      posterior: (rows, weightVariance) => posterior(rows, { ...options, weightVariance }),
       async calibrate({ ensemble }, rows) {
         const logits = await readOutputs(operation, ensemble, inputs.take(rows));
         const truth = targets.take(rows);
-        return {
-          temperature: await bestFactor((t) => classLogLikelihood(logits.div(t), truth), rows.length),
-        };
+        const { factor, logLikelihood } = await bestFactor(
+          (t) => classLogLikelihood(logits.div(t), truth),
+          rows.length,
+        );
+        return { settings: { temperature: factor }, logLikelihood };
       },
     },
     options,

@@ -6,18 +6,21 @@ import { requireDynamics } from "../dynamics/dynamics.ts";
 import { run } from "../dynamics/run.ts";
 import type { NetworkMethod } from "./method.ts";
 import type { NetworkPosterior } from "./posterior.ts";
+import type { Variance } from "./prior.ts";
 import { wSvgd } from "./weight-space.ts";
 
 export interface FitOptions extends Controls<{ step: number; steps: number }> {
   /** Default `bnn.wSvgd()`. */
   method?: NetworkMethod;
+  /** A list gives candidates to choose among on the held-out rows, or else its last is used. Default `[0.05, 0.5]`. */
+  weightVariance?: Variance | readonly Variance[];
   /** The number of networks. Default 20. */
   particles?: number;
   /** Steps of each fit. Default 2000. */
   steps?: number;
   /** The share of rows held out to calibrate the uncertainty. Default 0.2; 0 fits once, without calibration. */
   validation?: number;
-  /** Whether to fit again on all rows after calibrating. Default true; false halves the time. */
+  /** Whether to fit again on all rows after calibrating. Default true. */
   refit?: boolean;
 }
 
@@ -37,24 +40,23 @@ interface Problem<Parts> {
   rows: number;
   /** Rows that every fit needs, given all rows in a random order. */
   required?(order: number[]): number[];
-  posterior(rows: number[]): Promise<NetworkPosterior<Parts>>;
-  /** The settings that make a fit's uncertainty right on rows that it has not seen. */
-  calibrate(parts: Parts, rows: number[]): Promise<Partial<Parts>>;
+  posterior(rows: number[], weightVariance: Variance): Promise<NetworkPosterior<Parts>>;
+  /** The settings that make a fit's uncertainty right on rows that it has not seen, and its score there. */
+  calibrate(parts: Parts, rows: number[]): Promise<{ settings: Partial<Parts>; logLikelihood: number }>;
 }
 
 const MIN_HELD_OUT = 10;
 
 /** The most probable factor from 1/32 to 32. Its log is standard normal, so that a few easy rows cannot drive it to 0. */
-export function bestFactor(meanLogLikelihood: (factor: Tensor) => Tensor, rows: number): Promise<number> {
+export async function bestFactor(meanLogLikelihood: (factor: Tensor) => Tensor, rows: number) {
   const logs = linspace(-Math.log(32), Math.log(32), 201);
-  const rate = (_: Tensor, log: Tensor): [Tensor, Tensor] => [
-    _,
-    meanLogLikelihood(log.exp()).mul(rows).sub(log.square().div(2)),
-  ];
-  return logs
-    .get(scan(rate, logs.get(0), logs)[1].argmax())
-    .exp()
-    .item();
+  const [, scores] = scan(
+    (_: null, log: Tensor): [null, Tensor] => [null, meanLogLikelihood(log.exp())],
+    null,
+    logs,
+  );
+  const best = scores.mul(rows).sub(logs.square().div(2)).argmax();
+  return { factor: await logs.get(best).exp().item(), logLikelihood: await scores.get(best).item() };
 }
 
 /** With an unknown weight variance the density has a tall, narrow peak at 0, into which optimisers fall. */
@@ -92,25 +94,32 @@ function readOptions(operation: string, options: FitOptions) {
   if (typeof validation !== "number" || !(validation >= 0 && validation < 1))
     refuse("validation", "a share of the rows, at least 0 and below 1", validation);
   if (typeof refit !== "boolean") refuse("refit", "true or false", refit);
-  return { method, particles, steps, validation, refit, seed };
+  const candidates = [options.weightVariance ?? [0.05, 0.5]].flat();
+  if (candidates.length === 0) refuse("weightVariance", "a variance or a list with at least one", candidates);
+  return { method, candidates, particles, steps, validation, refit, seed };
 }
 
-/** Fits without some rows, calibrates on them, and fits again on all. */
+/** Fits without some rows, chooses the prior and calibrates on them, and fits again on all. */
 export async function fitCalibrated<Parts>(
   operation: string,
   problem: Problem<Parts>,
   options: FitOptions,
 ): Promise<Parts & { warnings: Warning[] }> {
-  const { method, particles, steps, validation, refit, seed } = readOptions(operation, options);
+  const { method, candidates, particles, steps, validation, refit, seed } = readOptions(operation, options);
   const [orderKey, startKey, membersKey] = random.split(random.key(seed), 3);
   const order = Array.from(await random.permutation(orderKey, problem.rows).data());
   const required = new Set(problem.required?.(order) ?? order.slice(-2));
   const heldOut = order.filter((row) => !required.has(row)).slice(0, Math.round(validation * problem.rows));
   const calibrates = heldOut.length >= MIN_HELD_OUT;
-  const total = calibrates && refit ? 2 * steps : steps;
+  const total = steps * (calibrates ? candidates.length + Number(refit) : 1);
+  let fitsDone = 0;
 
-  async function fitWithout(left: Set<number>, stepsBefore: number) {
-    const posterior = await problem.posterior([...order.keys()].filter((row) => !left.has(row)));
+  async function fitWithout(left: Set<number>, weightVariance: Variance) {
+    const stepsBefore = steps * fitsDone++;
+    const posterior = await problem.posterior(
+      [...order.keys()].filter((row) => !left.has(row)),
+      weightVariance,
+    );
     const dynamics = method(posterior, { steps });
     requireDynamics(operation, dynamics);
     const result = await run(dynamics, posterior.initial(startKey, particles), {
@@ -125,12 +134,16 @@ export async function fitCalibrated<Parts>(
   }
 
   if (!calibrates) {
-    const parts = await fitWithout(new Set(), 0);
+    const parts = await fitWithout(new Set(), candidates[candidates.length - 1]);
     const message = `only ${heldOut.length} of ${problem.rows} rows could be held out, and calibration needs ${MIN_HELD_OUT}. The predictions may be too confident. Give more rows, or a larger share as validation.`;
     if (validation > 0) parts.warnings.push({ code: "not-calibrated", message });
     return parts;
   }
-  const pilot = await fitWithout(new Set(heldOut), 0);
-  const calibration = await problem.calibrate(pilot, heldOut);
-  return { ...(refit ? await fitWithout(new Set(), steps) : pilot), ...calibration };
+  const pilots = [];
+  for (const weightVariance of candidates) {
+    const parts = await fitWithout(new Set(heldOut), weightVariance);
+    pilots.push({ parts, weightVariance, ...(await problem.calibrate(parts, heldOut)) });
+  }
+  const best = pilots.reduce((a, b) => (b.logLikelihood > a.logLikelihood ? b : a));
+  return { ...(refit ? await fitWithout(new Set(), best.weightVariance) : best.parts), ...best.settings };
 }

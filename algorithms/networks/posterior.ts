@@ -65,7 +65,7 @@ export async function networkPosterior<Predictor>(
   task: Task<Predictor>,
   options: PosteriorOptions,
 ): Promise<NetworkPosterior<Predictor>> {
-  const { structure, factorVariance, weightVariance = 0.1, batchSize = 100 } = options;
+  const { structure, factorVariance, weightVariance = 0.5, batchSize = 100 } = options;
   const { hidden = DEFAULT_HIDDEN, activation = "relu" } = options;
   const [dataSize, inputCount] = x.shape;
   const isWhole = requireCount(operation, "batchSize", batchSize, 1) >= dataSize;

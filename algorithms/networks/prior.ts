@@ -1,4 +1,4 @@
-import { concat, describe, random, SteinflowError, type Tensor, tensor } from "../../core/index.ts";
+import { concat, describe, random, SteinflowError, type Tensor, tensor, where } from "../../core/index.ts";
 import { inverseGamma } from "../distributions/positive.ts";
 import type { Constraint } from "../models/constraint.ts";
 import { positive, real } from "../models/scalars.ts";
@@ -8,7 +8,7 @@ import type { FlatNetwork } from "./architecture.ts";
 export type Variance = number | { shape: number; scale: number };
 
 export interface PriorOptions {
-  /** Of each weight and bias. Default 0.1 for fits to a table, and 1 for bandits and policies. */
+  /** Of each weight and bias. Default 0.5 for a table, and 1 for bandits and policies. */
   weightVariance?: Variance;
   /** Of the reflections and scales of structured layers. Default 1. */
   factorVariance?: Variance;
@@ -83,8 +83,17 @@ export function networkPrior(
         .mul(-0.5);
       return unknown.reduce((sum, { name, prior }) => sum.add(prior.logProb(values[name])), normal);
     },
-    // Unknown variances start at 1, the scale of standardised data: a small start would pin the weights to 0.
-    start: (key) => concat([network.init(key), tensor(unknown.map(() => 0))]),
+    start(key) {
+      // Layers start their biases at 0, and SVGD cannot part particles in a coordinate where they all agree.
+      const weights = network.init(random.fold(key, 0));
+      const spread = where(
+        weights.eq(0),
+        random.normal(random.fold(key, 1), weights.shape).mul(0.3),
+        weights,
+      );
+      // Unknown variances start near 1, the scale of standardised data: a small start would pin the weights to 0.
+      return concat([spread, random.normal(random.fold(key, 2), [unknown.length]).mul(0.1)]);
+    },
     sample(key) {
       const weights = random.normal(random.fold(key, 0), [network.size]);
       const drawn = unknown.map(({ name, prior }, k) => [name, prior.sample(random.fold(key, k + 1))]);

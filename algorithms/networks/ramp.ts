@@ -11,7 +11,7 @@ export function ramp(shape: "linear" | "hyperbolic" | "cyclical", options: { ste
   requireOptions("bnn.ramp", options, ["steps"]);
   const steps = requireCount("bnn.ramp", "steps", options.steps, shape === "cyclical" ? 5 : 1);
   if (shape === "linear") return cyclical("bnn.ramp", steps, { power: 1 });
-  if (shape === "cyclical") return cyclical("bnn.ramp", steps, { cycles: 5 });
+  if (shape === "cyclical") return cyclical("bnn.ramp", steps, { cycles: 5, power: 2 });
   if (shape === "hyperbolic")
     return (step) =>
       where(

@@ -66,13 +66,13 @@ export async function regression(
 }
 
 /**
- * Fits an ensemble of networks to predict y from x. Networks fit their own training rows too well, so a first fit
- * that holds out some rows calibrates the noise and the intervals, unless the noise is known.
+ * Fits an ensemble of networks to predict y from x. Networks fit their own training rows too well, so first fits that
+ * hold out some rows choose the prior and calibrate the noise and the intervals, unless the noise is known.
  */
 export async function fitRegressor(
   x: Inputs,
   y: Targets,
-  options: RegressionOptions & FitOptions = {},
+  options: Omit<RegressionOptions, "weightVariance"> & FitOptions = {},
 ): Promise<Regressor> {
   const operation = "bnn.fitRegressor";
   requireOptions(operation, options, [...posteriorOptions, "noiseVariance", ...fitOptions]);
@@ -82,11 +82,12 @@ export async function fitRegressor(
     operation,
     {
       rows: targets.size,
-      posterior: (rows) => posteriorOf(operation, inputs.take(rows), targets.take(rows), options),
+      posterior: (rows, weightVariance) =>
+        posteriorOf(operation, inputs.take(rows), targets.take(rows), { ...options, weightVariance }),
       async calibrate({ ensemble, targetScaling, noiseSd }, rows) {
         const means = (await readOutputs(operation, ensemble, inputs.take(rows))).squeeze(-1);
         const observed = standardized(targets.take(rows), targetScaling).squeeze(-1);
-        const noiseFactor = await bestFactor(
+        const { factor: noiseFactor, logLikelihood } = await bestFactor(
           (factor) => mixtureLogLikelihood(means, noiseSd.mul(factor), observed),
           rows.length,
         );
@@ -94,7 +95,8 @@ export async function fitRegressor(
           .sub(means.mean(0))
           .abs()
           .div(mixtureSd(means, noiseSd.mul(noiseFactor)));
-        return { noiseFactor, heldOutErrors: Array.from(await errors.sort().data()) };
+        const heldOutErrors = Array.from(await errors.sort().data());
+        return { settings: { noiseFactor, heldOutErrors }, logLikelihood };
       },
     },
     { ...options, validation },

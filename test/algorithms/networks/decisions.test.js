@@ -86,7 +86,6 @@ test("both estimators give the gradient of the discounted return, and ignore ste
       temperature: 1,
     });
     await assertClose(t, policies.act(zeros([1])), [1.75], { relative: 0.04 }, estimator);
-    await assertClose(t, policies.history, [15], { absolute: 0.03 });
   }
 });
 

@@ -2,6 +2,7 @@ import test from "ava";
 import {
   bnn,
   dist,
+  estimators,
   eye,
   grad,
   kernels,
@@ -194,20 +195,13 @@ test("stochastic w-SVGD has the right variance with two members, and pSGLD nearl
   await assertClose(t, await stationaryVariance(chains, 100, 2000), 1, { absolute: 0.2 });
 });
 
-test("both estimates of the prior's score recover a normal's", async (t) => {
-  const draws = normal(9, [200, 2]).mul(2).add(1);
-  const at = float64([
-    [2, 1],
-    [-1, 2],
-  ]);
-  for (const name of ["ssge", "gaussian"])
-    await assertClose(
-      t,
-      functionPriorOf("test", name)(at, draws),
-      at.sub(1).div(-4),
-      { absolute: 0.2 },
-      name,
-    );
+test("the prior's score is that of estimators.ssge, or of the draws' normal with its ridge", async (t) => {
+  const [draws, at] = [normal(9, [40, 1]).mul(2).add(1), float64([[2], [-1]])];
+  const kernel = kernels.rbf({ bandwidth: kernels.medianBandwidth(draws).mul(Math.log(40)) });
+  const learned = await estimators.ssge({ kernel, base: "flat", regularization: 0.002 }).fit(draws);
+  await assertClose(t, functionPriorOf("test", "ssge")(at, draws), learned.evaluate(at), { relative: 1e-6 });
+  const expected = draws.mean().sub(at).div(draws.variance().mul(1.01));
+  await assertClose(t, functionPriorOf("test", "gaussian")(at, draws), expected, close);
 });
 
 test("ramps rise from near 0 to 1 and stay", async (t) => {

@@ -16,7 +16,11 @@ function wave(rows) {
 }
 const [train, fresh] = [wave(1000), wave(5000)];
 const progress = [];
-const regressor = await bnn.fitRegressor(...train, { ...quick, onProgress: (at) => progress.push(at) });
+const regressor = await bnn.fitRegressor(...train, {
+  ...quick,
+  steps: 1000,
+  onProgress: (at) => progress.push(at),
+});
 
 test("a regressor reaches the noise floor, and its intervals hold their level", async (t) => {
   const { rmse, logLikelihood, coverage } = await regressor.evaluate(...fresh);
@@ -29,7 +33,7 @@ test("a regressor reaches the noise floor, and its intervals hold their level", 
     absolute: 0.08,
   });
   t.deepEqual(regressor.warnings, []);
-  t.deepEqual(progress.at(-1), { step: 600, steps: 600 });
+  t.deepEqual(progress.at(-1), { step: 3000, steps: 3000 });
 });
 
 test("intervals widen with the level and away from the data", async (t) => {
@@ -80,6 +84,11 @@ test("every method and a structured network learn the wave", async (t) => {
   }
 });
 
+test("of several priors, the held-out rows choose the one that fits", async (t) => {
+  const options = { ...quick, refit: false, weightVariance: [1e-6, 1, 1e-5] };
+  t.true((await (await bnn.fitRegressor(...train, options)).evaluate(...fresh)).rmse < 1);
+});
+
 test("any dynamics is a method, and may name its own members", async (t) => {
   const method = (posterior) => ({
     ...svgd(posterior, { optimizer: optim.adam(0.01) }),
@@ -89,7 +98,7 @@ test("any dynamics is a method, and may name its own members", async (t) => {
   t.deepEqual(fitted.members([1]).shape, [6, 1]);
   t.deepEqual(
     fitted.warnings.map(({ code }) => code),
-    ["not-calibrated"],
+    ["too-few-particles", "not-calibrated"],
   );
 });
 
