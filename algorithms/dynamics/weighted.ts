@@ -77,7 +77,11 @@ export function annealedSvgd(target: Target, options: AnnealedOptions = {}): Dyn
   };
 }
 
-export function cyclical(operation: string, steps: number, { cycles = 1, power = 5 }: AnnealedOptions): Schedule {
+export function cyclical(
+  operation: string,
+  steps: number,
+  { cycles = 1, power = 5 }: AnnealedOptions,
+): Schedule {
   requireCount(operation, "cycles", cycles, 1);
   requireCount(operation, "annealingSteps", steps, cycles);
   requireSetting(operation, "power", power, "positive");

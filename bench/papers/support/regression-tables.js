@@ -1,6 +1,7 @@
 // The five UCI regression tables, and their splits.
-import { random } from "steinflow";
+import { bnn, random } from "steinflow";
 import { readTable } from "steinflow/node";
+import { mean, overSeeds, withError } from "./statistics.js";
 
 export const tableFiles = {
   Boston: "boston_housing.csv",
@@ -23,4 +24,23 @@ export async function readFolds(path) {
     return [x.take(rows), y.take(rows)];
   };
   return { part, split: (k) => ({ train: part((fold) => fold !== k), test: part((fold) => fold === k) }) };
+}
+
+/** `bnn.fitRegressor` with these options on five splits: the test scores, and the CPU time of a fit. */
+export async function scoresOnSplits(path, options) {
+  const { split } = await readFolds(path);
+  const scores = await overSeeds(5, async (seed) => {
+    const { train, test } = split(seed - 1);
+    const before = process.cpuUsage();
+    const regressor = await bnn.fitRegressor(...train, { ...options, seed });
+    const { user, system } = process.cpuUsage(before);
+    return { ...(await regressor.evaluate(...test)), seconds: (user + system) / 1e6 };
+  });
+  const all = (name) => scores.map((score) => score[name]);
+  return {
+    rmse: withError(all("rmse"), 2),
+    logLikelihood: withError(all("logLikelihood"), 2),
+    coverage: `${(100 * mean(all("coverage"))).toFixed(1)}%`,
+    seconds: mean(all("seconds")).toFixed(1),
+  };
 }
