@@ -7,6 +7,7 @@ import { Recording } from "./recording.ts";
 const MAX_CHUNK = 256;
 /** The aim for the length of one call, which bounds the wait for progress and for an abort. */
 const CHUNK_MILLISECONDS = 50;
+const MAX_OVERHEAD_MILLISECONDS = 150;
 
 /** What one step gives: the next state, whether it is usable (a bool scalar), and a tree to record. */
 export interface Outcome<State> {
@@ -31,29 +32,40 @@ export interface DriveOptions<State> {
   signal?: AbortSignal;
   /** What was recorded before the start. */
   recorded?: unknown;
+  /** A test of the state (a bool scalar) that is too costly for every step. Once it fails, it should keep failing. */
+  isSound?(state: State): Tensor;
   onChunk(position: Position<State>, recording: Recording): unknown;
 }
 
 export interface Ending<State> extends Position<State> {
-  reason: "finished" | "aborted" | "non-finite";
+  reason: "finished" | "aborted" | "non-finite" | "device";
   recording: Recording;
+  /** What the device reported, if it failed. */
+  error?: Error;
 }
 
 /** Takes some steps. The flags and records have a row for each, and may be padded. */
-type Chunk<State> = (from: Position<State>, count: number) => Promise<Outcome<State> & { count: number }>;
+type Chunk<State> = (
+  from: Position<State>,
+  count: number,
+) => Promise<Outcome<State> & { count: number; isSound: Tensor }>;
 
 const int32 = (value: number): Tensor => tensor(value, { dtype: "int32" });
 
 /** One program serves all chunk sizes. Keys depend on the step's number alone, so chunking changes nothing. */
-function chunksOf<State>(step: LoopStep<State>, key: Tensor): Chunk<State> {
+function chunksOf<State>(
+  step: LoopStep<State>,
+  key: Tensor,
+  isSound = (_: State) => tensor(true),
+): Chunk<State> {
   const numbered = (state: State, number: Tensor) => step(state, random.fold(key, number), number);
-  const compiled = jit((start: State, first: Tensor, limit: Tensor): Outcome<State> => {
+  const compiled = jit((start: State, first: Tensor, limit: Tensor) => {
     const advance = (current: State, number: Tensor): [State, Omit<Outcome<State>, "state">] => {
       const { state, ...rest } = numbered(current, number);
       return [state, rest];
     };
     const [state, rows] = scan(advance, start, arange(MAX_CHUNK, { dtype: "int32" }).add(first), { limit });
-    return { state, ...rows };
+    return { state, ...rows, isSound: isSound(state) };
   });
   let isExternal = false;
   return async ({ state, done }, count) => {
@@ -66,7 +78,8 @@ function chunksOf<State>(step: LoopStep<State>, key: Tensor): Chunk<State> {
     const outcome = await withExternalScores(() => numbered(state, int32(done + 1)));
     // Reading the state cuts off its history.
     for (const leaf of tree.leaves(outcome.state)) await leaf.data();
-    return { ...outcome, record: tree.map((leaf) => leaf.expandDims(0), outcome.record), count: 1 };
+    const record = tree.map((leaf) => leaf.expandDims(0), outcome.record);
+    return { ...outcome, record, count: 1, isSound: isSound(outcome.state) };
   };
 }
 
@@ -80,37 +93,66 @@ export function pacer(): () => Promise<void> {
   };
 }
 
+/** Takes up to `wanted` steps, and stops short of the first that fails. */
+async function goodSteps<State>(takeChunk: Chunk<State>, from: Position<State>, wanted: number) {
+  const chunk = await takeChunk(from, wanted);
+  const failure = (await chunk.isUsable.data()).subarray(0, chunk.count).indexOf(0);
+  if (failure < 0 && (await chunk.isSound.item())) return { ...chunk, hasFailed: false };
+
+  // The state after `count` steps is sound, and that after `bad` steps is not.
+  let [state, count, bad] = [from.state, 0, failure < 0 ? chunk.count : failure + 1];
+  for (let middle = bad - 1; middle > count; middle = (count + bad) >> 1) {
+    const trial = await takeChunk(from, middle);
+    if (await trial.isSound.item()) [state, count] = [trial.state, middle];
+    else bad = middle;
+  }
+  return { state, count, record: chunk.record, hasFailed: true };
+}
+
+/** Chooses the sizes of chunks from the times that they take. */
+class ChunkSizes {
+  private size = 1;
+  /** No call is quicker than this, and on a GPU that can be most of its time. */
+  private overhead = MAX_OVERHEAD_MILLISECONDS;
+
+  get next(): number {
+    return Math.floor(this.size);
+  }
+
+  took(milliseconds: number): void {
+    this.overhead = Math.min(this.overhead, milliseconds);
+    const growth = (CHUNK_MILLISECONDS + this.overhead) / Math.max(milliseconds, 0.01);
+    this.size = Math.max(1, Math.min(this.size * Math.min(growth, 4), MAX_CHUNK));
+  }
+}
+
 /** The loop behind `run` and `train`. It ends at the last finite state, and says why. */
 export async function drive<State>(
   step: LoopStep<State>,
   start: Position<State>,
-  { until, seed, signal, recorded, onChunk }: DriveOptions<State>,
+  { until, seed, signal, recorded, isSound, onChunk }: DriveOptions<State>,
 ): Promise<Ending<State>> {
-  const takeChunk = chunksOf(step, random.key(seed));
+  const takeChunk = chunksOf(step, random.key(seed), isSound);
   const recording = await Recording.from(recorded);
+  const [sizes, pause] = [new ChunkSizes(), pacer()];
   let position = start;
-  let size = 1;
-  const pause = pacer();
-  while (position.done < until) {
-    if (signal?.aborted) return { ...position, recording, reason: "aborted" };
-    const began = performance.now();
-    const {
-      state,
-      isUsable: flags,
-      record,
-      count,
-    } = await takeChunk(position, Math.min(size, until - position.done));
-    const failure = (await flags.data()).subarray(0, count).indexOf(0);
-    await recording.append(record, failure < 0 ? count : failure);
-    if (failure >= 0) {
-      const lastFinite = failure === 0 ? position.state : (await takeChunk(position, failure)).state;
-      return { state: lastFinite, done: position.done + failure, recording, reason: "non-finite" };
+  try {
+    while (position.done < until) {
+      if (signal?.aborted) return { ...position, recording, reason: "aborted" };
+      const began = performance.now();
+      const wanted = Math.min(sizes.next, until - position.done);
+      const { state, count, record, hasFailed } = await goodSteps(takeChunk, position, wanted);
+      await recording.append(record, count);
+      position = { state, done: position.done + count };
+      if (hasFailed) return { ...position, recording, reason: "non-finite" };
+      sizes.took(performance.now() - began);
+      await onChunk(position, recording);
+      await pause();
     }
-    position = { state, done: position.done + count };
-    const affordable = Math.floor((count * CHUNK_MILLISECONDS) / Math.max(performance.now() - began, 0.01));
-    size = Math.max(1, Math.min(affordable, 4 * size, MAX_CHUNK));
-    await onChunk(position, recording);
-    await pause();
+  } catch (error) {
+    if (!(error instanceof SteinflowError && error.operation === "webgpu" && error.code === "backend"))
+      throw error;
+    return { ...position, recording, reason: "device", error };
   }
   return { ...position, recording, reason: "finished" };
 }

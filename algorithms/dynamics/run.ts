@@ -4,7 +4,14 @@ import { withExternalScores } from "../targets/external.ts";
 import { scoresFor } from "../targets/target.ts";
 import { type Controls, drive, type LoopStep, type Position, requireControls } from "./driver.ts";
 import { type Dynamics, type DynamicsState, initialState, requireDynamics, takeStep } from "./dynamics.ts";
-import { abortError, adviceFor, everyFloat, firstNonFiniteRow, NonFiniteError } from "./stops.ts";
+import {
+  abortError,
+  adviceFor,
+  deviceError,
+  everyFloat,
+  firstNonFiniteRow,
+  NonFiniteError,
+} from "./stops.ts";
 
 /** A point from which `run` can go on. */
 export interface RunPosition<State> {
@@ -57,18 +64,35 @@ export async function run<State extends DynamicsState, Info = State["info"]>(
     return { state, isUsable: isUsable(state), record: record(full) };
   };
   const onChunk = (position: Position<State>) => onProgress?.({ ...report(position), steps: until });
-  const ending = await drive(step, first, { until, seed, signal, recorded: earlier?.info, onChunk });
+  const ending = await drive<State>(step, first, {
+    until,
+    seed,
+    signal,
+    recorded: earlier?.info,
+    isSound,
+    onChunk,
+  });
 
   const result = { ...report(ending), info: ending.recording.stacked() as Info, warnings: [] };
   if (ending.reason === "aborted") throw abortError("run", signal, result);
+  if (ending.reason === "device") throw deviceError("run", ending.error, result);
   if (ending.reason === "non-finite") throw await explainFailure(dynamics, result);
   return { ...result, warnings: (await dynamics.warnings?.(ending.state)) ?? [] };
 }
 
+/** A part of the state that is this much larger than the particles is a table, of which a step changes little. */
+const TABLE_RATIO = 16;
+
 /** Outside the particles ∞ can be meant, as in the log density of a point that will be rejected. */
-function isUsable({ particles, info: _, ...rest }: DynamicsState): Tensor {
-  return everyFloat(particles, (x) => x.isFinite()).and(everyFloat(rest, (x) => x.isNaN().not()));
+function hasNoNaN({ particles, info: _, ...rest }: DynamicsState, inTables: boolean): Tensor {
+  const leaves = tree.leaves(rest).filter(({ size }) => size > TABLE_RATIO * particles.size === inTables);
+  return everyFloat(leaves, (x) => x.isNaN().not());
 }
+
+const isUsable = (state: DynamicsState): Tensor =>
+  everyFloat(state.particles, (x) => x.isFinite()).and(hasNoNaN(state, false));
+
+const isSound = (state: DynamicsState): Tensor => hasNoNaN(state, true);
 
 async function startingPosition<State extends DynamicsState>(
   dynamics: Dynamics<State>,

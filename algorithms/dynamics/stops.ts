@@ -36,6 +36,12 @@ export function abortError(operation: string, signal: AbortSignal | undefined, r
   return Object.assign(error, { name: "AbortError", code: "ABORT_ERR", result });
 }
 
+/** The error of a loop whose device failed, with the work up to the last progress report. */
+export function deviceError(operation: string, cause: Error | undefined, result: unknown): SteinflowError {
+  const message = `${cause?.message} The error's result holds the work so far, and can be resumed.`;
+  return Object.assign(new SteinflowError("backend", operation, message, { cause }), { result });
+}
+
 /** A bool scalar: whether `test` holds for every float of a tree. */
 export const everyFloat = (root: unknown, test: (leaf: Tensor) => Tensor): Tensor =>
   tree

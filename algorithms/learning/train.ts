@@ -11,7 +11,7 @@ import {
 import { requireOptions, requireParams, requireScalar } from "../arguments.ts";
 import { type Controls, drive, type LoopStep, type Position, requireControls } from "../dynamics/driver.ts";
 import type { Recording } from "../dynamics/recording.ts";
-import { abortError, adviceFor, everyFloat, NonFiniteError } from "../dynamics/stops.ts";
+import { abortError, adviceFor, deviceError, everyFloat, NonFiniteError } from "../dynamics/stops.ts";
 import { adam } from "../optim/first-order.ts";
 import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 
@@ -84,11 +84,17 @@ export async function train<Params>(
   };
   const onChunk = ({ state, done }: Position<TrainState<Params>>, { latest }: Recording) =>
     onProgress?.({ iteration: done, iterations: until, loss: latest, params: answer(state) });
-  const { state, done, recording, reason } = await drive(step, first, { until, seed, signal, onChunk });
+  const { state, done, recording, reason, error } = await drive(step, first, {
+    until,
+    seed,
+    signal,
+    onChunk,
+  });
 
   const losses = (await (recording.stacked() as Tensor | undefined)?.data()) ?? [];
   const result = { params: answer(state), history: [...earlier, ...losses], state, seed };
   if (reason === "aborted") throw abortError("train", signal, result);
+  if (reason === "device") throw deviceError("train", error, result);
   if (reason === "finished") return result;
   const key = random.fold(random.key(seed), done + 1);
   const failing = (at: Params) => loss(at, key, tensor(done, { dtype: "int32" }));

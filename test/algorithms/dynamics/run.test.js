@@ -142,3 +142,15 @@ test("external scores are checked, and refused by grad", async (t) => {
     message: /externalScores.*grad cannot/,
   });
 });
+
+test("a NaN in a large table of the state is traced back to its step", async (t) => {
+  const fading = {
+    init: (particles) => ({ particles, table: double(100.5).broadcastTo([500]) }),
+    step: ({ particles, table }) => ({ particles: particles.add(1), table: table.sub(1).sqrt().square() }),
+  };
+  const error = await t.throwsAsync(run(fading, double([[0]]), { steps: 300 }), {
+    message: /at step 101 the state got a NaN outside its particles/,
+  });
+  await near(t, error.state.particles, 100);
+  await near(t, error.state.table.get(0), 0.5, 1e-9);
+});
