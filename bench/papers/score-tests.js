@@ -1,0 +1,216 @@
+import {
+  compositeHyvarinenTest,
+  dist,
+  estimators,
+  fitOutlierDetector,
+  hyvarinenTest,
+  kernels,
+  ksdTest,
+  medianSquaredDistance,
+  random,
+  targets,
+  tensor,
+  zeros,
+} from "steinflow";
+import { plots } from "steinflow/node";
+import { rejectionRates, seriesOf } from "./support/trials.js";
+
+export const paper =
+  'Wu, Diao, Elkhalil, Ding & Tarokh, "Score-Based Hypothesis Testing for Unnormalized Models" (2022)';
+
+const float64 = { dtype: "float64" };
+const rho = Math.exp(-0.3);
+const precision = tensor(
+  [
+    [1, -rho],
+    [-rho, 1],
+  ],
+  float64,
+).div(1 - rho ** 2);
+const root = tensor(
+  [
+    [1, rho],
+    [0, Math.sqrt(1 - rho ** 2)],
+  ],
+  float64,
+);
+
+/** The mean of a correlated bivariate normal. */
+const bivariate = {
+  params: zeros([2], float64),
+  family: (mean) => (x) =>
+    x
+      .sub(mean)
+      .dot(precision.matmul(x.sub(mean)))
+      .mul(-0.5),
+  sample: (mean, key, n) => random.normal(key, [n, 2], float64).matmul(root).add(mean),
+};
+
+/** exp(−τ‖x‖⁴) in the plane, where τ‖x‖⁴ is Gamma(½), which is half the square of a normal. */
+const quartic = {
+  params: tensor(1, float64),
+  family: (tau) => (x) => x.square().sum().square().mul(tau).neg(),
+  sample(tau, key, n) {
+    const [forRadius, forDirection] = random.split(key);
+    const radius = random.normal(forRadius, [n, 1], float64).square().div(tau.mul(2)).pow(0.25);
+    const direction = random.normal(forDirection, [n, 2], float64);
+    return direction.mul(radius.div(direction.square().sum(1, { keepDims: true }).sqrt()));
+  },
+};
+
+/** 100 draws at `truth`, and a fresh pool from the null hypothesis. */
+function trialOf(model, seed, truth, other = truth) {
+  const [forDraws, forPool] = random.split(random.key(seed));
+  const nullDraws = model.sample(model.params, forPool, 5000);
+  return { model, draws: model.sample(truth, forDraws, 100), nullDraws, alternative: model.family(other) };
+}
+
+const simple =
+  (options) =>
+  ({ model, draws, nullDraws, alternative }, seed) =>
+    hyvarinenTest(draws, model.family(model.params), {
+      alternative,
+      nullDraws,
+      replicates: 199,
+      seed,
+      ...options,
+    });
+const composite =
+  (options) =>
+  ({ model, draws, nullDraws }, seed) =>
+    compositeHyvarinenTest(draws, model.family, {
+      params: model.params,
+      nullDraws,
+      replicates: 199,
+      seed,
+      ...options,
+    });
+const gaussianKernel = {
+  kernel: kernels.rbf({ bandwidth: (x) => medianSquaredDistance(x).mul(2) }),
+  standardize: "none",
+};
+const ksd = ({ model, draws }, seed) =>
+  ksdTest(draws, model.family(model.params), {
+    ...gaussianKernel,
+    calibration: "rademacher",
+    replicates: 199,
+    seed,
+  });
+
+export const experiments = {
+  async levels({ table }) {
+    const asymptotic = { calibration: "asymptotic", replicates: 5000 };
+    const tests = {
+      "simple, bootstrap (default with null draws)": simple(),
+      "simple, asymptotic with null draws": simple(asymptotic),
+      "simple, asymptotic (default without)": simple({ ...asymptotic, nullDraws: undefined }),
+      "composite, bootstrap (default with null draws)": composite(),
+      "composite, asymptotic with null draws": composite(asymptotic),
+      "composite, asymptotic (default without)": composite({ ...asymptotic, nullDraws: undefined }),
+      "outlier detector": async ({ model, draws, nullDraws }, seed) =>
+        (await fitOutlierDetector(nullDraws, model.family(model.params), { seed })).test(draws.slice(0, 10)),
+    };
+    const rates = (model, other) =>
+      rejectionRates(500, (seed) => trialOf(model, seed, model.params, other), tests);
+    const [first, second] = [
+      await rates(bivariate, tensor([0.2, 0], float64)),
+      await rates(quartic, tensor(1.5, float64)),
+    ];
+    table(
+      "levels",
+      Object.keys(tests).map((test) => ({ test, "normal mean": first[test], quartic: second[test] })),
+    );
+  },
+
+  async power({ table, plot }) {
+    // The composite likelihood-ratio tests have closed forms, and χ² limits.
+    const likelihoodRatio = async ({ model, draws }) => {
+      const mean = draws.mean(0);
+      if (model === bivariate)
+        return { reject: (await mean.dot(precision.matmul(mean)).item()) * 100 > 5.991 };
+      const ratio = 2 * (await draws.square().sum(1).square().mean().item());
+      return { reject: 100 * (ratio - 1 - Math.log(ratio)) > 3.841 };
+    };
+    const tests = { simple: simple(), composite: composite(), "composite LRT": likelihoodRatio, KSD: ksd };
+    const [means, taus] = [[], []];
+    for (const sd of [0.1, 0.2, 0.5]) {
+      const draw = (seed) =>
+        trialOf(bivariate, seed, random.normal(random.key(5000 + seed), [2], float64).mul(sd));
+      means.push({ "sd of the mean": sd, ...(await rejectionRates(60, draw, tests)) });
+    }
+    for (const tau of [1.3, 1.6, 2])
+      taus.push({
+        τ: tau,
+        ...(await rejectionRates(60, (seed) => trialOf(quartic, seed, tensor(tau, float64)), tests)),
+      });
+    table("normal", means);
+    table("quartic", taus);
+    await plot(
+      "quartic",
+      plots.lines(seriesOf(taus, "τ", Object.keys(tests)), { xLabel: "τ", yLabel: "power" }),
+    );
+  },
+
+  async rbm({ table }) {
+    const rows = [];
+    for (const [visible, hidden, sd] of [
+      [50, 40, 0.01],
+      [50, 40, 0.03],
+      [8, 4, 0.2],
+    ]) {
+      const [forWeights, forVisible, forHidden, forPool] = random.split(random.key(0), 4);
+      const biases = {
+        visibleBias: random.normal(forVisible, [visible]),
+        hiddenBias: random.normal(forHidden, [hidden]),
+      };
+      const family = (weights) => targets.rbm({ weights, ...biases });
+      const model = { family, params: random.normal(forWeights, [visible, hidden], float64) };
+      const sample = (weights, key, n) => family(weights).sample(key, n, { steps: 100 });
+      const nullDraws = tensor(await sample(model.params, forPool, 2000).array());
+      const draw = (seed) => {
+        const [forNoise, forDraws] = random.split(random.key(seed));
+        const truth = model.params.add(random.normal(forNoise, [visible, hidden]).mul(sd));
+        return { model, draws: sample(truth, forDraws, 100), nullDraws, alternative: family(truth) };
+      };
+      const tests = {
+        simple: simple(),
+        KSD: ksd,
+        ...(visible < 50 && { composite: composite({ replicates: 39, iterations: 30 }) }),
+      };
+      rows.push({
+        units: `${visible} × ${hidden}`,
+        "weight noise": sd,
+        ...(await rejectionRates(20, draw, tests)),
+      });
+    }
+    table("rbm", rows);
+  },
+
+  async outliers({ table }) {
+    const source = targets.gaussianMixture(random.normal(random.key(0), [4, 8]).mul(1.5));
+    const [training, calibrating, fresh, others] = [1, 2, 3, 4].map((seed) =>
+      source.sample(random.key(seed), 2000),
+    );
+    const params = {
+      weights: random.normal(random.key(5), [8, 8]).mul(0.3),
+      visibleBias: zeros([8]),
+      hiddenBias: zeros([8]),
+    };
+    const detector = await fitOutlierDetector(
+      calibrating,
+      await estimators.scoreMatching({ family: targets.rbm, params }).fit(training),
+    );
+    const rows = [];
+    for (const [outliers, points] of Object.entries({
+      "shifted by 0.5": others.add(0.5),
+      "Laplace noise added": others.add(dist.laplace(zeros([2000, 8]), 0.5).sample(random.key(6))),
+      "none (control)": others,
+    })) {
+      const row = { outliers };
+      for (const batchSize of [1, 2, 4, 10])
+        row[`n = ${batchSize}`] = (await detector.roc(fresh, points, { batchSize })).auc;
+      rows.push(row);
+    }
+    table("outliers", rows);
+  },
+};
