@@ -1,10 +1,8 @@
 // Random weights, one column for each replicate, that turn a statistic into draws from its null distribution.
-import { ones, random, type Tensor, tensor } from "../../core/index.ts";
+import { random, type Tensor, tensor } from "../../core/index.ts";
 
 /** Gives the weights [to − from, replicates] of consecutive blocks of draws, from the first block on. */
 export type Weights = (from: number, to: number) => Promise<Tensor>;
-
-const float64 = { dtype: "float64" } as const;
 
 /**
  * ±1/n, the sign changing from one draw to the next with this probability, and chosen afresh for each chain
@@ -23,14 +21,17 @@ export function wildWeights(
     probabilities[start] = 0.5;
     start += length;
   }
-  let last = ones([replicates], float64).div(n);
+  const last = new Float64Array(replicates).fill(1 / n);
   return async (from, to) => {
     const chance = tensor(probabilities.slice(from, to), { shape: [to - from, 1] });
     const flips = random.uniform(random.fold(key, from), [to - from, replicates]).lt(chance);
-    const isOdd = flips.astype("int32").cumsum(0).mod(2).astype("float64");
-    const weights = last.mul(isOdd.mul(-2).add(1));
-    last = tensor((await weights.data()).slice(-replicates));
-    return weights;
+    const changes = await flips.data();
+    const weights = new Float64Array(changes.length);
+    for (let row = 0; row < weights.length; row += replicates) {
+      for (let b = 0; b < replicates; b++) last[b] *= 1 - 2 * changes[row + b];
+      weights.set(last, row);
+    }
+    return tensor(weights, { shape: flips.shape });
   };
 }
 
@@ -49,5 +50,8 @@ export async function multinomialWeights(key: Tensor, replicates: number, n: num
   };
 }
 
-/** Computes a running total now, so that the blocks behind it can be forgotten. */
-export const settle = async (x: Tensor): Promise<Tensor> => tensor(await x.data(), { shape: x.shape });
+/** Computes a tensor now, so that the work behind it can be forgotten and is never done again. */
+export async function settle(x: Tensor): Promise<Tensor> {
+  await x.data();
+  return x;
+}

@@ -9,7 +9,7 @@ import { scoresFor, type Target } from "../targets/target.ts";
 import { settle } from "./bootstrap.ts";
 import { type FitTest, pValueAmong, refuse, type TestedDraws } from "./fit-test.ts";
 import { finiteHyvarinen, prepareScoreTest, type ScoreTestOptions } from "./null-draws.ts";
-import { blockRows } from "./psd.ts";
+import { blockRows } from "./stored.ts";
 
 export interface CompositeTestOptions<Params> extends ScoreTestOptions {
   /** The null hypothesis θ₀, a tree of tensors. */

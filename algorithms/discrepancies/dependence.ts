@@ -1,5 +1,5 @@
 // How long draws stay correlated, which sets how slowly the wild bootstrap's signs must change.
-import type { Scored } from "../kernels/stein.ts";
+import type { Stored } from "./stored.ts";
 
 /** The integrated autocorrelation time of one series, or 1 if its lag-1 correlation is below `threshold`. */
 function autocorrelationTime(series: Float64Array, chains: readonly number[], threshold: number): number {
@@ -25,18 +25,19 @@ function autocorrelationTime(series: Float64Array, chains: readonly number[], th
 }
 
 /** The autocorrelation times of each coordinate's score, and of its product with the coordinate. */
-export async function autocorrelationTimes(
-  { point, score }: Scored,
+export function autocorrelationTimes(
+  { n, d, point: x, score: s }: Stored,
   chains: readonly number[],
-): Promise<number[]> {
-  const [n, d] = point.shape;
+): number[] {
   // With independent draws, a lag-1 correlation this high turns up in under one sample in 20.
   const threshold = Math.sqrt((2 * Math.log(10 * d)) / n);
-  const [x, s] = [await point.data(), await score.data()];
+  const [first, second] = [new Float64Array(n), new Float64Array(n)];
   const times: number[] = [];
   for (let i = 0; i < d; i++) {
-    const first = new Float64Array(n).map((_, t) => s[t * d + i]);
-    const second = first.map((value, t) => value * x[t * d + i]);
+    for (let t = 0; t < n; t++) {
+      first[t] = s[t * d + i];
+      second[t] = first[t] * x[t * d + i];
+    }
     times.push(autocorrelationTime(first, chains, threshold), autocorrelationTime(second, chains, threshold));
   }
   return times;

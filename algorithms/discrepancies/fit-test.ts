@@ -2,13 +2,13 @@
 import { describe, random, requireCount, SteinflowError, Tensor } from "../../core/index.ts";
 import { requireOptions, requirePoints, type Warning } from "../arguments.ts";
 import { firstNonFiniteRow } from "../dynamics/stops.ts";
-import type { Scored } from "../kernels/stein.ts";
 import type { Model } from "../models/index.ts";
 import { withExternalScores } from "../targets/external.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
-import { multinomialWeights, settle, type Weights, wildWeights } from "./bootstrap.ts";
+import { multinomialWeights, type Weights, wildWeights } from "./bootstrap.ts";
 import { autocorrelationTimes, flipProbabilityFor, shrinkageCorrection } from "./dependence.ts";
-import { type Standardization, standardize } from "./standardize.ts";
+import { type Standardization, standardizeStored } from "./standardize.ts";
+import { blockOf, type Stored, store } from "./stored.ts";
 
 /** The result of every test of fit. */
 export interface FitTest {
@@ -63,11 +63,16 @@ function chainLengths(operation: string, chains: number | readonly number[], n: 
 }
 
 /** Computes values that have a row for each draw, and names the first row that is not finite. */
-export async function finiteRows(operation: string, name: string, values: Tensor, problem: string) {
-  const settled = await settle(values);
-  const row = await firstNonFiniteRow(settled);
-  if (row === undefined) return settled;
-  throw new SteinflowError("non-finite", operation, `at row ${row} of the ${name}, ${problem}`);
+export async function finiteRows(
+  operation: string,
+  name: string,
+  values: Tensor,
+  problem: string,
+  first = 0,
+) {
+  const row = await firstNonFiniteRow(values);
+  if (row === undefined) return values;
+  throw new SteinflowError("non-finite", operation, `at row ${first + row} of the ${name}, ${problem}`);
 }
 
 /** The draws as points in float64, since the statistics are small differences of large sums. */
@@ -90,11 +95,16 @@ export async function scoredDraws(
   draws: TestedDraws,
   target: Target,
   name = "draws",
-): Promise<Scored> {
-  const point = await testedPoints(operation, name, draws, target);
-  const score = await withExternalScores(() => scoresFor(operation, point, target, undefined));
-  const problem = "the score is not finite. Check the log density there.";
-  return { point, score: await finiteRows(operation, name, score, problem) };
+): Promise<Stored> {
+  const points = await testedPoints(operation, name, draws, target);
+  const [n, d] = points.shape;
+  const values = (await points.data()) as Float64Array;
+  return store(n, d, async (from, to) => {
+    const point = blockOf(values, d, from, to);
+    const score = await withExternalScores(() => scoresFor(operation, point, target, undefined));
+    const problem = "the score is not finite. Check the log density there.";
+    return { point, score: await finiteRows(operation, name, score, problem, from) };
+  });
 }
 
 /** The level, and enough replicates for a p-value to fall below it. */
@@ -143,12 +153,11 @@ export async function prepareTest<Calibration extends string>(
   const key = random.key(seed);
 
   const raw = await scoredDraws(operation, draws, target);
-  const [n, d] = raw.point.shape;
+  const { n, d } = raw;
   const chains = chainLengths(operation, options.chains ?? 1, n);
   const measure = async (how: Standardization) => {
-    const { point, score } = standardize(operation, raw, how);
-    const sample = { point: await settle(point), score: await settle(score) };
-    const times = await autocorrelationTimes(sample, chains);
+    const sample = await standardizeStored(operation, raw, how);
+    const times = autocorrelationTimes(sample, chains);
     return { sample, how, times, slowest: times.reduce((a, b) => Math.max(a, b)) };
   };
   let measured = await measure(options.standardize ?? (n < 20 * d ? "scale" : "whiten"));

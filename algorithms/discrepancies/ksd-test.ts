@@ -6,7 +6,7 @@ import { type Scored, steinKernel } from "../kernels/stein.ts";
 import type { Target } from "../targets/target.ts";
 import { settle } from "./bootstrap.ts";
 import { type FitTest, type FitTestOptions, prepareTest, type TestedDraws } from "./fit-test.ts";
-import { blockRows, rowsOf } from "./psd.ts";
+import { blockRows, storedRows } from "./stored.ts";
 
 export interface KsdTestOptions extends FitTestOptions<"wild" | "rademacher" | "multinomial"> {
   /** Of the standardised draws. Default: imq with the median squared distance as its bandwidth. */
@@ -27,7 +27,7 @@ export async function ksdTest(
     options: ["kernel"],
     calibrations: ["wild", "rademacher", "multinomial"],
   });
-  const { sample } = test;
+  const sample = storedRows(test.sample);
   const [n, d] = sample.point.shape;
   const { kernel = imq({ bandwidth: await medianHeuristic(sample.point).item() }) } = options;
   const fitted = fitKernel("ksdTest", kernel, sample.point);
@@ -41,7 +41,7 @@ export async function ksdTest(
   for (let from = 0; from < n; from += rows) {
     const to = Math.min(from + rows, n);
     const gram: Tensor = await settle(
-      vmap((x: Scored) => vmap((y: Scored) => u(x, y))(sample))(rowsOf(sample, from, to)),
+      vmap((x: Scored) => vmap((y: Scored) => u(x, y))(sample))(storedRows(test.sample, from, to)),
     );
     total = await settle(total.add(gram.sum()));
     simulated = await settle(simulated.add(gram.matmul(weights).mul(weights.slice(from, to)).sum(0)));

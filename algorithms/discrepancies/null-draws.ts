@@ -4,9 +4,16 @@ import { scan } from "../../autodiff/index.ts";
 import { random, type Tensor, zeros } from "../../core/index.ts";
 import { requireOptions, type Warning } from "../arguments.ts";
 import { hyvarinenFor, type ProbeOptions } from "../scores/losses.ts";
-import { scoresFor, type Target } from "../targets/target.ts";
+import type { Target } from "../targets/target.ts";
 import { autocorrelationTimes } from "./dependence.ts";
-import { finiteRows, levelAndReplicates, refuse, type TestedDraws, testedPoints } from "./fit-test.ts";
+import {
+  finiteRows,
+  levelAndReplicates,
+  refuse,
+  scoredDraws,
+  type TestedDraws,
+  testedPoints,
+} from "./fit-test.ts";
 
 export interface ScoreTestOptions {
   /** Draws from the null hypothesis, at least ten times as many as are tested. */
@@ -75,9 +82,7 @@ export async function prepareScoreTest(
     const message = `The limit distribution may be far off with only ${n} draws. Use the bootstrap, with nullDraws.`;
     warnings.push({ code: "few-effective-draws", message });
   }
-  const times = await autocorrelationTimes({ point: points, score: scoresFor(operation, points, target) }, [
-    n,
-  ]);
+  const times = n < 2 ? [] : autocorrelationTimes(await scoredDraws(operation, points, target), [n]);
   if (times.some((time) => time > 2)) {
     const message =
       "The draws seem correlated, and this test then rejects too often. Thin them, or use psdTest.";

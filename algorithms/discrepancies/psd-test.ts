@@ -1,7 +1,6 @@
 // Srinivasan, Sutton, Drovandi & South, "The Polynomial Stein Discrepancy for Assessing Moment Convergence".
 import { linalg } from "../../autodiff/index.ts";
-import { random, SteinflowError, type Tensor, zeros } from "../../core/index.ts";
-import type { Scored } from "../kernels/stein.ts";
+import { random, SteinflowError, stack, type Tensor, zeros } from "../../core/index.ts";
 import type { Target } from "../targets/target.ts";
 import { settle, type Weights } from "./bootstrap.ts";
 import {
@@ -13,8 +12,9 @@ import {
   type TestedDraws,
 } from "./fit-test.ts";
 import { type Monomial, type MonomialOptions, monomials, steinMonomials } from "./monomials.ts";
-import { blockRows, featureSums, psdFromSums, rowsOf } from "./psd.ts";
-import { standardize } from "./standardize.ts";
+import { psdFromSums } from "./psd.ts";
+import { standardizeStored } from "./standardize.ts";
+import { blockRows, type Stored, storedRows } from "./stored.ts";
 
 export interface PsdTestOptions
   extends FitTestOptions<"wild" | "rademacher" | "multinomial" | "asymptotic">,
@@ -38,24 +38,24 @@ const MAX_EIGENVALUES = 1000;
 
 /** Adds up a term over blocks of the rows of T, the n × J matrix of features. */
 async function sumOverBlocks(
-  sample: Scored,
+  sample: Stored,
   list: readonly Monomial[],
   width: number,
   term: (features: Tensor, from: number, to: number) => Promise<Tensor>,
 ): Promise<Tensor> {
-  const [n] = sample.point.shape;
+  const { n } = sample;
   const rows = blockRows(Math.max(width, list.length));
   let total = zeros([], float64);
   for (let from = 0; from < n; from += rows) {
     const to = Math.min(from + rows, n);
-    total = await settle(total.add(await term(steinMonomials(rowsOf(sample, from, to), list), from, to)));
+    total = await settle(total.add(await term(steinMonomials(storedRows(sample, from, to), list), from, to)));
   }
   return total;
 }
 
 /** ‖Tᵀw‖² for each column of weights; for the U-statistic, without the terms i = j (eq. 11). */
 async function bootstrap(
-  sample: Scored,
+  sample: Stored,
   list: readonly Monomial[],
   weights: Weights,
   replicates: number,
@@ -71,18 +71,18 @@ async function bootstrap(
 }
 
 /** Σⱼ ωⱼ (Zⱼ² − 1), with ω the eigenvalues of the features' covariance (Corollary 3.1). */
-async function asymptotic(sample: Scored, list: readonly Monomial[], key: Tensor, replicates: number) {
-  const [n] = sample.point.shape;
+async function asymptotic(sample: Stored, list: readonly Monomial[], key: Tensor, replicates: number) {
+  const { n } = sample;
   if (Math.min(n, list.length) > MAX_EIGENVALUES) {
     const message = `the asymptotic calibration would need ${Math.min(n, list.length)} eigenvalues, past the limit of ${MAX_EIGENVALUES}. Use the default calibration.`;
     throw new SteinflowError("limit", "psdTest", message);
   }
-  const mean = await settle(featureSums(sample, list).sum.div(n));
+  const mean = await sumOverBlocks(sample, list, 1, async (features) => features.sum(0).div(n));
   const outer = (x: Tensor) => x.transpose().matmul(x);
   // TᵀT and TTᵀ have the same non-zero eigenvalues, so the smaller one serves.
   const scatter =
     list.length > n
-      ? outer(steinMonomials(sample, list).sub(mean).transpose())
+      ? outer(steinMonomials(storedRows(sample), list).sub(mean).transpose())
       : await sumOverBlocks(sample, list, 1, async (features) => outer(features.sub(mean)));
   const [omega] = linalg.eigh(scatter.div(n - 1));
   return random.normal(key, [replicates, omega.shape[0]], float64).square().sub(1).matmul(omega);
@@ -102,24 +102,26 @@ export async function psdTest(
     calibrations: ["wild", "rademacher", "multinomial", "asymptotic"],
   });
   const { sample, calibration, replicates } = test;
-  const [n, d] = sample.point.shape;
+  const { n, d } = sample;
   const list = monomials("psdTest", d, options);
   let reference = sample;
   if (options.nullDraws !== undefined) {
     if (calibration !== "asymptotic")
       refuse("psdTest", "calibration", '"asymptotic" with nullDraws', calibration);
     const scored = await scoredDraws("psdTest", options.nullDraws, target, "nullDraws");
-    if (scored.point.shape[1] !== d) refuse("psdTest", "nullDraws", `of dimension ${d}`, scored.point);
-    reference = standardize("psdTest", scored, test.standardization);
+    if (scored.d !== d) refuse("psdTest", "the dimension of nullDraws", `${d}`, scored.d);
+    reference = await standardizeStored("psdTest", scored, test.standardization);
   }
-  const sums = featureSums(sample, list);
-  const mean = await settle(sums.sum.div(n));
+  const [sum, squares] = await sumOverBlocks(sample, list, 1, async (features) =>
+    stack([features.sum(0), features.square().sum(0)]),
+  );
+  const mean = await settle(sum.div(n));
   const isU = calibration === "multinomial" || calibration === "asymptotic";
   const simulated =
     calibration === "asymptotic"
       ? (await asymptotic(reference, list, test.key, replicates)).div(n)
       : await bootstrap(sample, list, await test.weights(), replicates, isU);
-  const result = await test.conclude(psdFromSums(sums, n, isU ? "u" : "v"), simulated);
+  const result = await test.conclude(psdFromSums({ sum, squares }, n, isU ? "u" : "v"), simulated);
   const means = await mean.data();
   const spread = await sumOverBlocks(sample, list, 1, async (features) =>
     features.sub(mean).matmul(mean).square().sum(),

@@ -6,6 +6,7 @@ import { scoresFor, type Target } from "../targets/target.ts";
 import { type Monomial, type MonomialOptions, monomials, steinMonomials } from "./monomials.ts";
 import { minimumPoints, type Statistic } from "./pair-mean.ts";
 import { type Standardization, standardize } from "./standardize.ts";
+import { blockRows } from "./stored.ts";
 
 export interface PsdOptions extends MonomialOptions {
   /** Default: `"v"`. The U-statistic can be negative. */
@@ -16,16 +17,13 @@ export interface PsdOptions extends MonomialOptions {
   key?: Tensor;
 }
 
-/** How many rows of this width to work on at once, so that memory does not grow with n × width. */
-export const blockRows = (width: number): number => Math.max(16, Math.floor(2 ** 20 / width));
-
-export const rowsOf = ({ point, score }: Scored, from: number, to: number): Scored => ({
+const rowsOf = ({ point, score }: Scored, from: number, to: number): Scored => ({
   point: point.slice(from, to),
   score: score.slice(from, to),
 });
 
 /** For each monomial, the sums of 𝒜g and of its square over the sample. */
-export function featureSums(sample: Scored, list: readonly Monomial[]): { sum: Tensor; squares: Tensor } {
+function featureSums(sample: Scored, list: readonly Monomial[]): { sum: Tensor; squares: Tensor } {
   const sumsOf = (block: Scored) => {
     const features = steinMonomials(block, list);
     return { sum: features.sum(0), squares: features.square().sum(0) };

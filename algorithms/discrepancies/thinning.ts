@@ -7,6 +7,7 @@ import { type Scored, steinKernel } from "../kernels/stein.ts";
 import type { Target } from "../targets/target.ts";
 import { finiteRows, scoredDraws, type TestedDraws } from "./fit-test.ts";
 import { type Standardization, standardize } from "./standardize.ts";
+import { storedRows } from "./stored.ts";
 
 export interface ThinningOptions {
   /** How many draws to keep. */
@@ -32,7 +33,7 @@ export async function steinThin<Draws extends TestedDraws>(
   const size = requireCount(operation, "size", options.size, 1);
   const sample = standardize(
     operation,
-    await scoredDraws(operation, draws, target),
+    storedRows(await scoredDraws(operation, draws, target)),
     options.standardize ?? "scale",
   );
   const kernel = fitKernel(operation, options.kernel ?? imq({ bandwidth: medianHeuristic }), sample.point);

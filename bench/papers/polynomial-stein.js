@@ -89,6 +89,44 @@ async function chosenSteps({ exact, sampled }, d, stepSizes, steps, runs) {
   return Object.fromEntries(Object.keys(measures).map((name) => [name, best(name)]));
 }
 
+/** The share of 500 true fits that a test rejects, by default and with the other options. */
+async function levels(test, others) {
+  const moons = targets.twoMoons();
+  const rademacher = { calibration: "rademacher" };
+  const nameOf = ({ calibration, order }) => calibration ?? (order ? `default, r = ${order}` : "default");
+  const rows = [];
+  for (const [draws, draw, target, variants] of [
+    ["N(0, I), d = 5, n = 200", (seed) => noise(seed, 200, 5), normal, [{}, rademacher, ...others]],
+    ["two moons, n = 200", (seed) => moons.sample(random.key(seed), 200), moons, [{}]],
+    [
+      "AR(1) at 0.7, d = 2, n = 300",
+      (seed) => chain(seed, 300, 2, 0.7),
+      normal,
+      test === psdTest ? [{}, rademacher] : [{}],
+    ],
+  ]) {
+    const tests = variants.map((options) => [
+      nameOf(options),
+      testing(test, target, { replicates: 199, ...options }),
+    ]);
+    rows.push({ [test.name]: draws, ...(await rejectionRates(500, draw, Object.fromEntries(tests))) });
+  }
+  return rows;
+}
+
+/** The shares of trials in which tests with these options find the perturbation. */
+function rbmRejections(perturbation, repeats, named) {
+  const draw = (seed) => ({
+    target: signedRbm(seed, 0),
+    draws: signedRbm(seed, perturbation).sample(random.key(1000 + seed), 1000, { steps: 30 }),
+  });
+  const tests = Object.entries(named).map(([name, options]) => [
+    name,
+    ({ draws, target }, seed) => psdTest(draws, target, { ...options, replicates: 99, seed }),
+  ]);
+  return rejectionRates(repeats, draw, Object.fromEntries(tests));
+}
+
 export const experiments = {
   // First, so that the peak memory is its own.
   async scale({ table }) {
@@ -108,37 +146,13 @@ export const experiments = {
     table("scale", rows);
   },
 
-  async levels({ table }) {
-    const rows = [];
-    const add = async (draws, draw, target, cases) => {
-      const tests = cases.map(([test, calibration, more]) => [
-        `${test.name}, ${calibration ?? "default"}${more?.order ? `, r = ${more.order}` : ""}`,
-        testing(test, target, { calibration, ...more }),
-      ]);
-      const rates = await rejectionRates(500, draw, Object.fromEntries(tests));
-      rows.push(...Object.entries(rates).map(([test, rejected]) => ({ draws, test, rejected })));
-    };
-    await add("N(0, I), d = 5, n = 200", (seed) => noise(seed, 200, 5), normal, [
-      [psdTest],
-      [psdTest, "rademacher"],
-      [psdTest, "multinomial"],
-      [psdTest, "asymptotic"],
-      [psdTest, undefined, { order: 4 }],
-      [ksdTest],
-      [ksdTest, "rademacher"],
-      [ksdTest, "multinomial"],
-    ]);
-    const moons = targets.twoMoons();
-    await add("two moons, n = 200", (seed) => moons.sample(random.key(seed), 200), moons, [
-      [psdTest],
-      [ksdTest],
-    ]);
-    await add("AR(1) at 0.7, d = 2, n = 400", (seed) => chain(seed, 400, 2, 0.7), normal, [
-      [psdTest],
-      [psdTest, "rademacher"],
-      [ksdTest],
-    ]);
-    table("levels", rows);
+  async psdLevels({ table }) {
+    const others = [{ calibration: "multinomial" }, { calibration: "asymptotic" }, { order: 4 }];
+    table("psdLevels", await levels(psdTest, others));
+  },
+
+  async ksdLevels({ table }) {
+    table("ksdLevels", await levels(ksdTest, [{ calibration: "multinomial" }]));
   },
 
   async moments({ table }) {
@@ -184,28 +198,29 @@ export const experiments = {
     for (const [perturbation, repeats, ...theirs] of [
       [0, 100, 0.08, 0.06],
       [0.02, 100, 0.51, 1],
-      [0.04, 30, 0.96, 1],
-      [0.06, 30, 0.99, 1],
+      [0.04, 20, 0.96, 1],
+      [0.06, 20, 0.99, 1],
     ]) {
-      const draw = (seed) => ({
-        target: signedRbm(seed, 0),
-        draws: signedRbm(seed, perturbation).sample(random.key(1000 + seed), 1000, { steps: 50 }),
+      const rates = await rbmRejections(perturbation, repeats, {
+        "r = 1": { order: 1, standardize: "none" },
+        "r = 2": { standardize: "none" },
       });
-      const psd =
-        (options) =>
-        ({ draws, target }, seed) =>
-          psdTest(draws, target, { ...options, replicates: 199, seed });
-      const tests = {
-        "r = 1": psd({ order: 1, standardize: "none" }),
-        "r = 2": psd({ standardize: "none" }),
-        "r = 2, defaults": psd({}),
-      };
-      const rates = await rejectionRates(repeats, draw, tests);
       rows.push({ perturbation, repeats, ...rates, "paper, r = 1": theirs[0], "paper, r = 2": theirs[1] });
     }
     table("rbm", rows);
     const series = seriesOf(rows, "perturbation", Object.keys(rows[0]).slice(2));
     await plot("rbm", plots.lines(series, { xLabel: "perturbation", yLabel: "share rejected" }));
+  },
+
+  async rbmDefaults({ table }) {
+    const rows = [];
+    for (const perturbation of [0, 0.02])
+      rows.push({
+        perturbation,
+        repeats: 40,
+        ...(await rbmRejections(perturbation, 40, { "r = 2, standardised": {} })),
+      });
+    table("rbmDefaults", rows);
   },
 
   async stepSizes({ table }) {
