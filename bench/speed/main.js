@@ -23,6 +23,18 @@ if (unknown) {
   process.exit(2);
 }
 
+/** Where the work runs. */
+async function describeBackend() {
+  if (values.backend === "wasm") return "wasm";
+  const { backendInfo, setBackend } = await import("steinflow");
+  await setBackend(values.backend).catch(({ message }) => {
+    console.error(message);
+    process.exit(2);
+  });
+  return `${values.backend} on ${(await backendInfo()).adapter}`;
+}
+const backend = await describeBackend();
+
 await build({
   absWorkingDir: fileURLToPath(new URL("../..", import.meta.url)),
   entryPoints: ["@tensorflow/tfjs-core/dist/register_all_gradients.js"],
@@ -66,9 +78,7 @@ function ratio(ours, peers, field) {
   return times.length > 0 ? `${(Math.min(...times) / ours[field]).toFixed(1)}×` : "–";
 }
 
-console.log(
-  `${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, ${values.backend}, float32.`,
-);
+console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, ${backend}, float32.`);
 console.log("Milliseconds. Ratios are against the faster peer; triples are Steinflow / jax-js / TF.js.\n");
 const header = [
   "work",

@@ -6,6 +6,14 @@ const { framework, name, seconds, ...options } = JSON.parse(process.argv[2]);
 const workload = workloads[name];
 const plainInputs = workload.inputs();
 
+// The peers expect WebGPU where a browser has it. All three get the same one, outside the timing.
+if (options.backend === "webgpu") {
+  const { create, globals } = await import("webgpu");
+  Object.assign(globalThis, globals);
+  globalThis.navigator ??= { userAgent: "Node.js" };
+  navigator.gpu = create([]);
+}
+
 const began = performance.now();
 const { setUp, toTensor, work } = await import(`./${framework}.js`);
 await setUp(options);
