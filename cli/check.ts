@@ -158,8 +158,8 @@ export function addCheck(program: Command): void {
     )
     .requiredOption("--model <file>", "a JavaScript file that exports default (data, steinflow) => model")
     .option("--level <p>", "how often right draws may be rejected", probability, 0.05)
-    .option("--order <r>", "the highest moment that the polynomial test sees", wholeNumber(1), 2)
-    .option("--replicates <n>", "of each bootstrap", wholeNumber(1), 1999)
+    .option("--order <r>", "the highest moment that the polynomial test sees", wholeNumber(1, 20), 2)
+    .option("--replicates <n>", "of each bootstrap", wholeNumber(1, 50_000), 1999)
     .option("--strict", "exit with 3 if the draws are rejected, or too few to tell");
   addSharedOptions(command)
     .addHelpText(

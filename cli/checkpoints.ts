@@ -5,8 +5,8 @@ import { readSaved, writeSaved } from "../node.ts";
 import { Failure } from "./failures.ts";
 import { note } from "./output.ts";
 
-/** The most of a run's time that may go into writing checkpoints. */
-const MAX_SHARE = 0.1;
+/** By default checkpoints come every five seconds, but take at most a tenth of the run's time. */
+const defaultPause = (millisecondsToWrite: number): number => Math.max(5000, 10 * millisecondsToWrite);
 
 /** The checkpoint to go on from. A run that was killed before its first one starts again. */
 export async function readCheckpoint(file: string): Promise<SampleCheckpoint | undefined> {
@@ -41,7 +41,7 @@ export function retireCheckpoint(file: string, lastResult: string): void {
 }
 
 /** Takes every checkpoint of a run. It writes the first, then one every few `seconds`, and the latest on `flush`. */
-export function checkpointWriter(file: string, seconds: number) {
+export function checkpointWriter(file: string, seconds?: number) {
   let unwritten: SampleCheckpoint | undefined;
   let due = 0;
   async function flush(): Promise<void> {
@@ -50,7 +50,7 @@ export function checkpointWriter(file: string, seconds: number) {
     await writeSaved(file, await serialize("checkpoint", unwritten));
     unwritten = undefined;
     const now = performance.now();
-    due = now + Math.max(1000 * seconds, (now - began) / MAX_SHARE);
+    due = now + (seconds === undefined ? defaultPause(now - began) : 1000 * seconds);
   }
   async function take(checkpoint: SampleCheckpoint): Promise<void> {
     unwritten = checkpoint;

@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { CommanderError } from "commander";
-import { SteinflowError } from "../core/index.ts";
+import { describe, SteinflowError } from "../core/index.ts";
 import { note, printJson } from "./output.ts";
 
 export const exitCodes = { failed: 1, badInput: 2, doubtful: 3, interrupted: 130 };
@@ -28,13 +28,14 @@ export const withFlags = (message: string): string =>
 /** Puts an error down to the model file if it arose there, and names the line. */
 export function blameModel(file: string, error: unknown): unknown {
   if (error instanceof Failure || (error instanceof SteinflowError && error.code === "file")) return error;
+  if (!(error instanceof Error)) return new Failure("model", `${file}: it threw ${describe(error)}.`);
   const path = realpathSync(file);
   const names = [`${pathToFileURL(path).href}:`, `${path}:`];
-  const frames = String((error as Error)?.stack).split("\n");
+  const frames = String(error.stack).split("\n");
   const frame = frames.find((line) => names.some((name) => line.includes(name)));
   if (!frame) return error;
   const line = /:(\d+)(:\d+\)?)?$/.exec(frame)?.[1];
-  return new Failure("model", `${file}, line ${line}: ${(error as Error).message}`);
+  return new Failure("model", `${file}, line ${line}: ${error.message}`);
 }
 
 function fileMessage({ message, operation }: SteinflowError): string {

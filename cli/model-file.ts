@@ -31,7 +31,8 @@ async function importDefault(file: string): Promise<unknown> {
   const url = pathToFileURL(realpathSync(file)).href;
   // Node takes a .js file for CommonJS if a package.json above it says so. Imported as text, it is a module
   // wherever it lies, but it then has no folder to import from.
-  const standsAlone = /\bexport\s+default\b/.test(text) && !/\bimport\b/.test(text) && !/\.m?ts$/.test(file);
+  const imports = /^\s*(import\b|export\b.*\bfrom\s*["'])|\bimport\s*(\(|\.meta)/m.test(text);
+  const standsAlone = /\bexport\s+default\b/.test(text) && !imports && !/\.m?ts$/.test(file);
   const inline = `data:text/javascript,${encodeURIComponent(`${text}\n//# sourceURL=${url}`)}`;
   try {
     return (await import(standsAlone ? inline : url)).default;

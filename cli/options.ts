@@ -9,11 +9,12 @@ export interface SharedOptions extends DataOptions {
 }
 
 export const wholeNumber =
-  (minimum: number) =>
+  (minimum: number, maximum = Number.MAX_SAFE_INTEGER) =>
   (text: string): number => {
-    if (/^\d+$/.test(text) && Number.isSafeInteger(Number(text)) && Number(text) >= minimum)
-      return Number(text);
-    throw new InvalidArgumentError(`Give a whole number of at least ${minimum}.`);
+    if (/^\d+$/.test(text) && Number(text) >= minimum && Number(text) <= maximum) return Number(text);
+    const range =
+      maximum < Number.MAX_SAFE_INTEGER ? `from ${minimum} to ${maximum}` : `of at least ${minimum}`;
+    throw new InvalidArgumentError(`Give a whole number ${range}.`);
   };
 
 export function probability(text: string): number {

@@ -11,12 +11,12 @@ import { exitCodes, Failure } from "./failures.ts";
 import { withModel } from "./model-file.ts";
 import { addSharedOptions, type SharedOptions, wholeNumber } from "./options.ts";
 import { noteWarnings, print, printJson, printTable } from "./output.ts";
-import { withProgress } from "./progress.ts";
+import { type Progress, withProgress } from "./progress.ts";
 
 interface SampleFlags extends SharedOptions {
   out?: string;
   resume?: boolean;
-  checkpointEvery: number;
+  checkpointEvery?: number;
   particles?: number;
   chains?: number;
   draws?: number;
@@ -35,28 +35,30 @@ async function openCheckpoints(out: string, { resume, checkpointEvery }: SampleF
   };
 }
 
-async function fitModel(model: Model, flags: SampleFlags): Promise<Fit> {
+async function fitModel(model: Model, flags: SampleFlags, { signal, show }: Progress): Promise<Fit> {
   const { out, seed, particles, chains, draws } = flags;
   const checkpoints = out === undefined ? undefined : await openCheckpoints(out, flags);
-  return withProgress(async ({ signal, show }) => {
-    try {
-      const fit = await sample(model, {
-        ...{ seed, particles, chains, draws, signal },
-        resume: checkpoints?.earlier,
-        onCheckpoint: checkpoints?.take,
-        onProgress: ({ stage, step, steps }) => show(stage, step, steps),
-      });
-      await checkpoints?.flush();
-      return fit;
-    } catch (error) {
-      if (!signal.aborted) throw error;
-      await checkpoints?.flush();
-      const advice = checkpoints
-        ? "Add --resume to the same command to go on."
-        : "Only a run with --out can be resumed.";
-      throw new Failure("interrupted", `the run was interrupted. ${advice}`, exitCodes.interrupted);
-    }
-  });
+  try {
+    const fit = await sample(model, {
+      seed,
+      particles,
+      chains,
+      draws,
+      signal,
+      resume: checkpoints?.earlier,
+      onCheckpoint: checkpoints?.take,
+      onProgress: ({ stage, step, steps }) => show(stage, step, steps),
+    });
+    await checkpoints?.flush();
+    return fit;
+  } catch (error) {
+    if (!signal.aborted) throw error;
+    await checkpoints?.flush();
+    const advice = checkpoints
+      ? "Add --resume to the same command to go on."
+      : "Only a run with --out can be resumed.";
+    throw new Failure("interrupted", `the run was interrupted. ${advice}`, exitCodes.interrupted);
+  }
 }
 
 function resultOf({ summary, warnings, account, repaired, divergences, chains }: Fit) {
@@ -79,10 +81,14 @@ async function sampleFile(file: string, flags: SampleFlags): Promise<void> {
   if (flags.resume && out === undefined)
     throw new Failure("usage", "--resume needs the folder of the earlier run. Add --out FOLDER.");
   await withModel(file, flags, async ({ model, warnings: dataWarnings }) => {
-    const found = await fitModel(model, flags);
-    const fit = { ...found, warnings: [...dataWarnings, ...found.warnings] };
     const title = `Posterior of ${basename(file)}${data === undefined ? "" : ` given ${basename(data)}`}`;
-    if (out !== undefined) await writeResults(out, title, fit);
+    const fit = await withProgress(async (progress) => {
+      const found = await fitModel(model, flags, progress);
+      const whole = { ...found, warnings: [...dataWarnings, ...found.warnings] };
+      progress.show("writing", 0, 1);
+      if (out !== undefined) await writeResults(out, title, whole);
+      return whole;
+    });
     if (flags.json) printJson(resultOf(fit));
     else {
       printTable(summaryCells(fit.summary));
@@ -90,7 +96,7 @@ async function sampleFile(file: string, flags: SampleFlags): Promise<void> {
       if (out !== undefined) print(`\nThe draws, the summary and report.html are in ${out}.`);
       noteWarnings(fit.warnings);
     }
-    if (flags.strict && found.warnings.length > 0) process.exitCode = exitCodes.doubtful;
+    if (flags.strict && fit.warnings.length > dataWarnings.length) process.exitCode = exitCodes.doubtful;
   });
 }
 
@@ -101,10 +107,18 @@ export function addSample(program: Command): void {
     .argument("<model>", "a JavaScript file that exports default (data, steinflow) => model")
     .option("--out <folder>", "where to write draws, summary, HTML report and checkpoints")
     .option("--resume", "go on from the checkpoint in --out")
-    .option("--checkpoint-every <seconds>", "the least time between checkpoints", wholeNumber(0), 5)
-    .option("--particles <n>", "of SVGD (default: 128 to 512)", wholeNumber(2))
-    .option("--chains <n>", "that check and repair the particles (default: 8)", wholeNumber(1))
-    .option("--draws <n>", "of each chain (default: until the summary is precise)", wholeNumber(10))
+    .option(
+      "--checkpoint-every <seconds>",
+      "the time between checkpoints (default: 5 or more)",
+      wholeNumber(0),
+    )
+    .option("--particles <n>", "of SVGD (default: 128 to 512)", wholeNumber(2, 100_000))
+    .option("--chains <n>", "that check and repair the particles (default: 8)", wholeNumber(1, 1000))
+    .option(
+      "--draws <n>",
+      "of each chain (default: until the summary is precise)",
+      wholeNumber(10, 1_000_000),
+    )
     .option("--strict", "exit with 3 if the fit has a warning");
   addSharedOptions(command)
     .addHelpText(

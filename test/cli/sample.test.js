@@ -1,4 +1,5 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import test from "ava";
@@ -51,24 +52,27 @@ test.serial(
   },
 );
 
-/** Sends the signal as soon as the run has replaced the checkpoint that it found. */
-async function stopAfterCheckpoint(folder, signal, ...flags) {
-  const read = () =>
-    existsSync(join(folder, "checkpoint.json")) ? contentsOf(folder, ["checkpoint.json"])[0] : "";
-  const before = read();
+/** Sends the signal as soon as a checkpoint holds `stage`. Each one that is read on the way must be whole. */
+async function stopAt(stage, folder, signal, ...flags) {
+  const file = join(folder, "checkpoint.json");
+  const absent = (error) => (error.code === "ENOENT" ? '{"contents":{}}' : Promise.reject(error));
+  const hasArrived = async () => stage in JSON.parse(await readFile(file, "utf8").catch(absent)).contents;
   const { child, ended } = start(...command(folder, "--checkpoint-every", "0", ...flags));
-  while (read() === before && child.exitCode === null) await setTimeout(5);
+  while (!(await hasArrived()) && child.exitCode === null) await setTimeout(25);
   child.kill(signal);
   return ended;
 }
 
 test.serial("after Ctrl-C and then kill -9, --resume writes the bytes of an unbroken run", async (t) => {
-  const { folder } = scratch(t);
-  t.like(await stopAfterCheckpoint(folder, "SIGINT"), {
+  const { folder, file } = scratch(t);
+  const unfinished = '{"contents":{"of":"an earlier run"}}';
+  file("checkpoint.json", unfinished);
+  t.like(await stopAt("swarm", folder, "SIGINT"), {
     code: 130,
     json: { error: { code: "interrupted" } },
   });
-  t.like(await stopAfterCheckpoint(folder, "SIGKILL", "--resume"), { signal: "SIGKILL" });
+  t.is(readFileSync(file("checkpoint.previous.json"), "utf8"), unfinished);
+  t.like(await stopAt("correction", folder, "SIGKILL", "--resume"), { signal: "SIGKILL" });
   t.false(existsSync(join(folder, "draws.csv")));
   t.like(await steinflow(...command(folder, "--resume")), { code: 0, stderr: "", stdout: unbroken.stdout });
   t.deepEqual(contentsOf(folder), contentsOf(unbroken.folder));
@@ -139,6 +143,7 @@ test.serial(
 
 test.serial("a run that fails exits with 1, and flags that cannot work with 2", async (t) => {
   const { file } = scratch(t);
+  file("package.json", '{ "type": "commonjs" }');
   const broken = file("model.js", readFileSync(model, "utf8").replace("sigma.log()", "sigma.neg().log()"));
   t.like(await steinflow("sample", broken, "--data", table, "--json"), {
     code: 1,
