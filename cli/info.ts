@@ -9,7 +9,9 @@ export const version: string = createRequire(import.meta.url)("steinflow/package
 async function tryBackend(name: "wasm" | "webgpu") {
   try {
     await setBackend(name);
-    return { available: true, ...(await backendInfo()) };
+    // The reason would only say that it was asked for.
+    const { reason: _, ...details } = await backendInfo();
+    return { available: true, ...details };
   } catch (error) {
     if (!(error instanceof SteinflowError)) throw error;
     return { available: false, name, reason: error.message };
