@@ -3,6 +3,7 @@ import { evaluate } from "./evaluate.ts";
 import { currentOrigin } from "./origin.ts";
 import type { Primitive, Rules } from "./primitive.ts";
 import { requireWithinLimits } from "./shape.ts";
+import { sharedResult } from "./shared-scalars.ts";
 import { type Application, Tensor } from "./tensor.ts";
 import { clock, isTransforming, type Scope } from "./trace.ts";
 
@@ -16,7 +17,14 @@ const MAX_UNROUNDED_HOPS = 8;
 export function applyAll<Params>(primitive: Primitive<Params>, inputs: Tensor[], params: Params): Tensor[] {
   const simpler = primitive.simplify?.(inputs, params);
   if (simpler) return [simpler];
+  if (primitive.kind !== "elementwise" || !isTransforming() || !inputs.every(isOutsideScalar))
+    return record(primitive, inputs, params);
+  return [sharedResult(primitive.name + params, inputs, () => record(primitive, inputs, params)[0])];
+}
 
+const isOutsideScalar = ({ scope, shape }: Tensor): boolean => !scope && shape.length === 0;
+
+function record<Params>(primitive: Primitive<Params>, inputs: Tensor[], params: Params): Tensor[] {
   let scope: Scope | null = null;
   let depth = 0;
   let isConstant = primitive.kind !== undefined || inputs.length === 0;

@@ -6,8 +6,9 @@ import { tabulate } from "./primitives/indices.ts";
 import { convert, eq } from "./primitives/logic.ts";
 import { broadcast, reshape } from "./primitives/views.ts";
 import { limits, requireShape, requireWithinLimits, type Shape, sizeOf } from "./shape.ts";
+import { sharedNumber } from "./shared-scalars.ts";
 import { Tensor } from "./tensor.ts";
-import { isTransforming, sharedNumber } from "./trace.ts";
+import { isTransforming } from "./trace.ts";
 
 /** What `tensor` accepts: a number, a typed array, or arrays of these nested to any depth. */
 export type TensorValues = number | boolean | ArrayLike<number> | readonly TensorValues[];
@@ -30,7 +31,7 @@ export function scalar(value: number, dtype: DType): Tensor {
     data[0] = roundTo(dtype, value);
     return fromStorage(data, [], dtype);
   };
-  return isTransforming() ? sharedNumber(dtype + (Object.is(value, -0) ? "-0" : value), create) : create();
+  return isTransforming() ? sharedNumber(value, dtype, create) : create();
 }
 
 /** Takes ownership of `numbers`. If float32 rounds them, they are kept for a later promotion to float64. */
@@ -124,7 +125,9 @@ export function tensor(values: TensorValues | Tensor, options: DTypeOption & { s
   if (dtype !== "bool" && values instanceof arrayTypes[dtype])
     return fromStorage(values.slice(), shape, dtype);
   const numbers = flattenValues(values, natural.shape, natural.dtype === "bool" && !options.dtype);
-  return fromNumbers(numbers, shape, dtype, natural.dtype === "float32");
+  const create = (): Tensor => fromNumbers(numbers, shape, dtype, natural.dtype === "float32");
+  const isNumber = typeof values === "number" && shape.length === 0;
+  return isNumber && isTransforming() ? sharedNumber(values, `unrounded ${dtype}`, create) : create();
 }
 
 /** A tensor of zeros. */

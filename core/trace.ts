@@ -1,6 +1,7 @@
 import { SteinflowError } from "./errors.ts";
 import { type Extraction, extractGraph } from "./graph.ts";
 import { limits, type Spec } from "./shape.ts";
+import { forgetScalars } from "./shared-scalars.ts";
 import { Tensor } from "./tensor.ts";
 
 /** One run of a function on placeholders. A tensor belongs to the innermost scope that it depends on. */
@@ -15,17 +16,7 @@ export const clock = { now: 0 };
 
 let nesting = 0;
 
-/** The user's numbers met since the outermost transformation began. */
-const numbers = new Map<string, Tensor>();
-
 export const isTransforming = (): boolean => nesting > 0;
-
-/** Within a transformation equal numbers are one tensor, so a function that is called twice is computed once. */
-export function sharedNumber(key: string, create: () => Tensor): Tensor {
-  const number = numbers.get(key) ?? create();
-  numbers.set(key, number);
-  return number;
-}
 
 /** Runs `work` with long chains left pending, since a transformation comes back to its earlier values. */
 export function transforming<T>(name: string, work: () => T): T {
@@ -38,7 +29,7 @@ export function transforming<T>(name: string, work: () => T): T {
   try {
     return work();
   } finally {
-    if (--nesting === 0) numbers.clear();
+    if (--nesting === 0) forgetScalars();
   }
 }
 

@@ -184,12 +184,12 @@ export function expressionsBehind(roots: readonly Expr[]): Expr[] {
   return [...found].sort((a, b) => a.id - b.id);
 }
 
-/** Every expression behind `roots`, each as late as it can be, so that few values are alive at once. */
-export function inOrderOfUse(roots: readonly Expr[]): Expr[] {
+/** Every expression behind `roots` that is not at hand, each as late as it can be, so that few values are alive at once. */
+export function inOrderOfUse(roots: readonly Expr[], isAtHand?: (expr: Expr) => boolean): Expr[] {
   const order = new Set<Expr>();
-  const pending = roots.toReversed();
+  const pending = roots.filter((root) => !isAtHand?.(root)).reverse();
   while (pending.length > 0) {
-    const missing = pending[pending.length - 1].args.find((arg) => !order.has(arg));
+    const missing = pending[pending.length - 1].args.find((arg) => !order.has(arg) && !isAtHand?.(arg));
     if (missing) pending.push(missing);
     else order.add(pending.pop() as Expr);
   }

@@ -4,7 +4,7 @@ import type { Assembler } from "./assembler.ts";
 import { Simd } from "./opcodes.ts";
 import { partOf, type Vector, type Vectors } from "./vectors.ts";
 
-/** A float32 sum moves into a float64 total after this many terms, so that its error does not grow with its length. */
+/** A sum moves into a float64 total after this many terms, so that its error does not grow with its length. */
 export const SUM_BLOCK = 128;
 
 /** The running result of one reduction, in vector registers. */
@@ -33,7 +33,7 @@ export class Accumulator {
         vectors.constant(type, identityOf(reduce)),
       );
     this.running = start(dtype);
-    this.total = reduce === "sum" && dtype === "float32" && terms > SUM_BLOCK ? start("float64") : null;
+    this.total = reduce === "sum" && terms > SUM_BLOCK ? start("float64") : null;
   }
 
   private get op(): string {
@@ -56,12 +56,17 @@ export class Accumulator {
     });
   }
 
+  /** Until then the running sum holds nothing, and needs no register. */
+  startBlock(): void {
+    if (!this.total) return;
+    for (const local of this.running) this.code.get(this.vectors.constant(this.dtype, 0)).set(local);
+  }
+
   endBlock(): void {
     const { total, vectors, running } = this;
     if (!total) return;
-    const wide = vectors.convert(running, "float32", "float64", total.length);
+    const wide = vectors.convert(running, this.dtype, "float64", total.length);
     for (const [part, local] of total.entries()) vectors.push("add", "float64", local, wide[part]).set(local);
-    this.code.get(vectors.constant("float32", 0)).set(running[0]);
   }
 
   /** The result in each lane; or, `acrossLanes`, the result of all four in the first. */

@@ -78,6 +78,17 @@ export class Assembler {
     return this.op(Op.brIf, 0).op(Op.end);
   }
 
+  /** Runs `body` for as long as `pushCondition` leaves a true value on the stack. */
+  loopWhile(pushCondition: () => void, body: () => void): this {
+    this.op(Op.loop, Type.none);
+    pushCondition();
+    this.when(() => {
+      body();
+      this.op(Op.br, 1);
+    });
+    return this.op(Op.end);
+  }
+
   /** Takes its condition from the stack. */
   when(body: () => void, otherwise?: () => void): this {
     this.op(Op.if, Type.none);

@@ -1,119 +1,114 @@
-import { bytesPerElement, isFloat } from "../../core/dtype.ts";
+import { isFloat } from "../../core/dtype.ts";
 import { range, sizeOf } from "../../core/shape.ts";
-import { type Buffer, type Expr, type Index, indexKey, inOrderOfUse } from "../compiler/expression.ts";
-import { type Kernel, rootsOf, type Store } from "../compiler/plan.ts";
-import { type Access, load, store } from "./access.ts";
+import { type Buffer, type Expr, type Index, inOrderOfUse } from "../compiler/expression.ts";
+import { type Kernel, type Reducer, rootsOf, type Store } from "../compiler/plan.ts";
+import { load, store } from "./access.ts";
 import { Accumulator, SUM_BLOCK } from "./accumulator.ts";
+import { Addresses, type Copy, END, PANEL, Scopes, START } from "./addresses.ts";
 import { Assembler } from "./assembler.ts";
 import { Op, Simd, Type } from "./opcodes.ts";
-import { type Level, type Tiling, widthOf } from "./tiling.ts";
-import { type ConstantPool, type Vector, Vectors } from "./vectors.ts";
-
-/** A kernel's parameters: it runs rounds START … END − 1 of its outermost loop, and packs loads at PANEL. */
-const [START, END, PANEL] = [0, 1, 2];
+import { type Stage, stagesOf } from "./stages.ts";
+import { partsOf, type Tiling, widthOf } from "./tiling.ts";
+import { Values } from "./values.ts";
+import { type ConstantPool, partOf, type Vector, Vectors } from "./vectors.ts";
 
 export interface Surroundings {
   readonly pool: ConstantPool;
   addressOf(buffer: Buffer): number;
-  /** A function with the same parameters, which does the work again if a result is NaN. */
+  /** A function with the same parameters, which does the work again if a result is not finite. */
   readonly fallback?: number;
 }
 
-/** One copy of the body in an unrolled tile: its number along each level. */
-type Copy = readonly number[];
+/** A reduction, and the factor that multiplies its result. */
+interface Sum {
+  readonly term: Expr;
+  readonly reduce: Reducer;
+  readonly factor?: Expr | "minus";
+}
+
+const keyOf = ({ term, reduce }: Sum): string => reduce + term.id;
 
 export const emitKernel = (kernel: Kernel, tiling: Tiling, surroundings: Surroundings): Assembler =>
   new KernelWriter(kernel, tiling, surroundings).write();
 
-/** Writes a loop nest in which every value is a vector, computed in the outermost loop that it can be. */
+/** Writes the loops of a kernel. */
 class KernelWriter {
   private readonly code = new Assembler(3);
+  private readonly scopes = new Scopes();
   private readonly vectors: Vectors;
+  private readonly addresses: Addresses;
+  private readonly values: Values;
   private readonly kernel: Kernel;
   private readonly tiling: Tiling;
-  private readonly surroundings: Surroundings;
-  private readonly counters: number[];
+  private readonly fallback: number | undefined;
   private readonly copies: Copy[];
+  /** The two passes of a symmetric gradient often have the same sums, so there may be fewer than stores. */
+  private readonly sums: Sum[];
   private readonly order: Expr[];
-  /** The values and pointers that exist at each depth; the first entry is for outside all loops. */
-  private readonly scopes: Map<string, Vector>[] = [];
-  private readonly sawNaN = this.code.local(Type.v128);
+  private readonly sawNonFinite = this.code.local(Type.v128);
+  /** For each copy, those of the sums. */
   private accumulators: Accumulator[][] = [];
 
-  constructor(kernel: Kernel, tiling: Tiling, surroundings: Surroundings) {
+  constructor(kernel: Kernel, tiling: Tiling, { pool, addressOf, fallback }: Surroundings) {
     this.kernel = kernel;
     this.tiling = tiling;
-    this.surroundings = surroundings;
-    this.vectors = new Vectors(this.code, surroundings.pool);
-    this.counters = tiling.levels.map(() => this.code.local(Type.i32));
+    this.fallback = fallback;
+    this.vectors = new Vectors(this.code, pool);
+    this.addresses = new Addresses(this.code, tiling, this.scopes, addressOf);
+    this.values = new Values(this.code, this.vectors, tiling, this.scopes, this.addresses);
     this.copies = tiling.levels.reduce<Copy[]>(
       (copies, level) => copies.flatMap((copy) => range(level.copies).map((k) => [...copy, k])),
       [[]],
     );
+    const sums = kernel.stores.map((target) => this.sumOf(target));
+    this.sums = [...new Map(sums.map((sum) => [keyOf(sum), sum])).values()];
     this.order = inOrderOfUse(rootsOf(kernel.stores));
   }
 
   write(): Assembler {
-    const { code, surroundings } = this;
+    const { code, fallback } = this;
     this.body(0);
-    if (surroundings.fallback !== undefined) {
-      code.get(this.sawNaN).simd(Simd.anyTrue);
-      code.when(() =>
-        code
-          .get(START)
-          .get(END)
-          .get(PANEL)
-          .op(Op.call, surroundings.fallback as number),
-      );
-    }
-    return code;
+    if (fallback === undefined) return code;
+    code.get(this.sawNonFinite).simd(Simd.anyTrue);
+    return code.when(() => code.get(START).get(END).get(PANEL).op(Op.call, fallback));
   }
 
-  /** What happens inside `depth` loops. */
-  private body(depth: number, mask?: number): void {
-    this.scopes.push(new Map());
-    if (depth < this.tiling.levels.length) this.openLoop(depth);
-    else
-      for (const [k, copy] of this.copies.entries()) this.finishCopy(depth, copy, this.accumulators[k], mask);
-    this.scopes.pop();
+  private isInner({ loops }: Expr): boolean {
+    return loops >> this.kernel.outer.length !== 0;
   }
 
-  private openLoop(depth: number): void {
-    const { kernel, tiling } = this;
-    const here = this.order.filter((expr) => this.depthOf(expr.loops) === depth);
-    for (const copy of this.copies) for (const expr of here) this.valueOf(expr, copy);
-    if (depth === kernel.outer.length - 1 && tiling.packed.length > 0) this.pack();
-    if (depth < kernel.outer.length) this.outerLoop(depth);
-    else if (depth > kernel.outer.length) this.innerLoop(depth);
-    else this.reduction(depth);
+  /** A sign leaves any sum, and a steady factor a sum whose result is checked. */
+  private sumOf({ value, reduce }: Store): Sum {
+    if (reduce !== "sum") return { term: value, reduce: reduce ?? "sum" };
+    if (value.op === "neg") return { term: value.args[0], reduce, factor: "minus" };
+    const k =
+      value.op === "mul" && this.fallback !== undefined ? value.args.findIndex((x) => !this.isInner(x)) : -1;
+    return k < 0 ? { term: value, reduce } : { term: value.args[1 - k], reduce, factor: value.args[k] };
   }
 
-  /** Each result is taken in as soon as it exists, which keeps few registers busy. */
-  private finishCopy(
-    depth: number,
-    copy: Copy,
-    accumulators: Accumulator[] | undefined,
-    mask?: number,
-  ): void {
-    let next = 0;
-    const computeUpTo = (target: Expr): Vector => {
-      while (!this.known(target, copy)) {
-        const expr = this.order[next++];
-        if (this.depthOf(expr.loops) === depth) this.valueOf(expr, copy);
-      }
-      return this.valueOf(target, copy);
-    };
-    this.kernel.stores.forEach((target, k) => {
-      const { value, reduce, index } = target;
-      if (reduce === "sum" && value.op === "mul" && mask === undefined) {
-        accumulators?.[k].includeProduct(computeUpTo(value.args[0]), computeUpTo(value.args[1]));
+  /** What happens inside `depth` loops, up to the innermost loop of a reduction. */
+  private body(depth: number): void {
+    const { kernel, tiling, values } = this;
+    this.scopes.inside(() => {
+      if (depth === tiling.levels.length) {
+        this.storeAll();
         return;
       }
-      const vector = computeUpTo(value);
-      if (index.dynamic) computeUpTo(index.dynamic);
-      if (accumulators) accumulators[k].include(vector, mask);
-      else this.store(target, vector, copy);
+      const here = this.order.filter((expr) => values.depthOf(expr) === depth);
+      for (const copy of this.copies) for (const expr of here) values.of(expr, copy);
+      if (depth === kernel.outer.length - 1 && tiling.packed.length > 0) this.pack();
+      if (depth < kernel.outer.length) this.outerLoop(depth);
+      else if (depth > kernel.outer.length) this.innerLoop(depth);
+      else this.reduction(depth);
     });
+  }
+
+  /** Each result is stored as soon as it exists, which keeps few registers busy. */
+  private storeAll(): void {
+    for (const copy of this.copies) {
+      for (const target of this.kernel.stores)
+        this.store(target, this.values.compute(target.value, copy), copy);
+    }
   }
 
   /** A last round that would run past the end moves back instead, and repeats a few iterations. */
@@ -127,7 +122,7 @@ class KernelWriter {
     code.loop(() => {
       if (level.extent % width === 0) code.get(position);
       else code.least(position, level.extent - width);
-      code.set(this.counters[depth]);
+      code.set(this.addresses.counters[depth]);
       this.body(depth + 1);
       code.increase(position, width).get(position);
       if (depth === 0) code.get(END).integer(width).op(Op.mul);
@@ -137,219 +132,134 @@ class KernelWriter {
   }
 
   private reduction(depth: number): void {
-    const { code, vectors, kernel, tiling } = this;
-    const parts = this.partsOf(-1);
-    const terms = sizeOf(kernel.inner);
+    const { code, vectors, kernel, tiling, sums } = this;
+    const [parts, terms] = [partsOf(tiling, -1), sizeOf(kernel.inner)];
     this.accumulators = this.copies.map(() =>
-      kernel.stores.map(
-        ({ reduce, value }) => new Accumulator(code, vectors, reduce ?? "sum", value.dtype, parts, terms),
-      ),
+      sums.map(({ reduce, term }) => new Accumulator(code, vectors, reduce, term.dtype, parts, terms)),
     );
     this.innerLoop(depth);
     const acrossLanes = tiling.laneLoop >= kernel.outer.length;
-    this.copies.forEach((copy, c) => {
-      for (const [k, target] of kernel.stores.entries())
-        this.store(target, this.accumulators[c][k].result(acrossLanes), copy);
-    });
+    for (const [c, copy] of this.copies.entries()) {
+      const totals = new Map(sums.map((sum, k) => [keyOf(sum), this.accumulators[c][k].result(acrossLanes)]));
+      for (const target of kernel.stores) {
+        const sum = this.sumOf(target);
+        this.store(target, this.scaled(sum, totals.get(keyOf(sum)) as Vector, copy), copy);
+      }
+    }
+  }
+
+  private scaled({ term: { dtype }, factor }: Sum, total: Vector, copy: Copy): Vector {
+    const { vectors } = this;
+    if (!factor) return total;
+    if (factor === "minus")
+      return total.map((x) => vectors.push("sub", dtype, vectors.constant(dtype, 0), x).keep());
+    return total.map((x, part) =>
+      vectors.push("mul", dtype, x, partOf(this.values.of(factor, copy), part)).keep(),
+    );
   }
 
   private innerLoop(depth: number): void {
-    const { code } = this;
-    const { extent, lanes } = this.tiling.levels[depth];
-    const counter = this.counters[depth];
-    const whole = extent - (extent % lanes);
-    const round = (): Assembler => {
-      this.body(depth + 1);
-      return code.increase(counter, lanes).get(counter);
-    };
+    const { code, tiling } = this;
+    const { extent, lanes } = tiling.levels[depth];
+    const counter = this.addresses.counters[depth];
     code.integer(0).set(counter);
-    if (depth + 1 < this.tiling.levels.length) {
-      code.loop(() => round().integer(whole).op(Op.less));
-      return;
+    if (depth + 1 === tiling.levels.length) this.blocks(counter, extent, lanes);
+    else {
+      code.loop(() => {
+        this.body(depth + 1);
+        code.increase(counter, lanes).get(counter).integer(extent).op(Op.less);
+      });
     }
-    const endBlock = (): void => {
-      for (const accumulator of this.accumulators.flat()) accumulator.endBlock();
-    };
+  }
+
+  /** The innermost loop of a reduction. */
+  private blocks(counter: number, extent: number, lanes: number): void {
+    const { code, addresses, sums } = this;
+    const whole = extent - (extent % lanes);
+    const terms = sums.map(({ term }) => term);
+    const stages = this.tiling.isStaged
+      ? stagesOf(terms, (expr) => this.isInner(expr))
+      : [{ kept: [], sums: range(sums.length) }];
+    const kept = stages.flatMap((stage) => stage.kept);
     const stop = code.local(Type.i32);
+    const inBlock = (stage: Stage, addTerms: () => void): void => {
+      const active = this.accumulators.flatMap((all) => stage.sums.map((k) => all[k]));
+      for (const accumulator of active) accumulator.startBlock();
+      addTerms();
+      for (const accumulator of active) accumulator.endBlock();
+    };
     code.loop(() => {
+      code.get(counter).set(addresses.blockStart);
       code
-        .get(counter)
-        .integer(SUM_BLOCK * lanes)
-        .op(Op.add)
+        .increase(counter, SUM_BLOCK * lanes)
+        .least(counter, whole)
         .set(stop);
-      code.least(stop, whole).set(stop);
-      code.loop(() => round().get(stop).op(Op.less));
-      endBlock();
+      for (const stage of stages) {
+        const round = (): void => {
+          this.term(stage, kept);
+          code.increase(counter, lanes);
+        };
+        code.get(addresses.blockStart).set(counter);
+        // With the test at the end, V8 moves the arithmetic behind it and spills all that was loaded.
+        inBlock(stage, () => code.loopWhile(() => code.get(counter).get(stop).op(Op.less), round));
+        for (const expr of stage.kept)
+          this.values.handedOn.set(expr, (copy) => addresses.kept(expr, kept, copy));
+      }
       code.get(counter).integer(whole).op(Op.less);
     });
     if (whole === extent) return;
     // The last vector overlaps the one before, so the lanes that were counted there are masked.
     code.integer(extent - lanes).set(counter);
     const isNew = range(4).map((lane) => (extent - lanes + lane >= whole ? -1 : 0));
-    this.body(depth + 1, this.vectors.lanes("int32", isNew));
-    endBlock();
+    inBlock(stages[0], () => this.term(stages[0], kept, this.vectors.lanes("int32", isNew)));
+  }
+
+  /** One iteration of a stage. */
+  private term(stage: Stage, kept: readonly Expr[], mask?: number): void {
+    const { code, values } = this;
+    this.scopes.inside(() => {
+      for (const [c, copy] of this.copies.entries()) {
+        const compute = (expr: Expr): Vector => values.compute(expr, copy);
+        for (const expr of stage.kept) store(code, this.addresses.kept(expr, kept, copy), compute(expr));
+        for (const k of stage.sums) {
+          const [{ term, reduce }, accumulator] = [this.sums[k], this.accumulators[c][k]];
+          const isProduct = reduce === "sum" && term.op === "mul" && !values.handedOn.has(term);
+          if (isProduct && mask === undefined)
+            accumulator.includeProduct(compute(term.args[0]), compute(term.args[1]));
+          else accumulator.include(compute(term), mask);
+        }
+      }
+    });
   }
 
   private pack(): void {
-    const { code, tiling } = this;
+    const { code, tiling, addresses } = this;
     const depth = tiling.levels.length;
-    const counter = this.counters[depth - 1];
-    this.scopes.push(new Map());
-    code.integer(0).set(counter);
-    code.loop(() => {
+    const [counter, { extent }] = [addresses.counters[depth - 1], tiling.levels[depth - 1]];
+    const copyOver = (): void => {
       for (const expr of tiling.packed) {
         for (const copy of this.copies.filter((numbers) => numbers[depth - 2] === 0)) {
-          const vector = load(code, this.access(expr.buffer as Buffer, expr.index as Index, copy));
-          store(code, this.panelAccess(expr, copy), vector);
+          const vector = load(code, this.values.access(expr.buffer as Buffer, expr.index as Index, copy));
+          store(code, addresses.packed(expr, copy), vector);
         }
       }
-      code
-        .increase(counter, 1)
-        .get(counter)
-        .integer(tiling.levels[depth - 1].extent)
-        .op(Op.less);
+    };
+    code.integer(0).set(counter);
+    code.loop(() => {
+      this.scopes.inside(copyOver);
+      code.increase(counter, 1).get(counter).integer(extent).op(Op.less);
     });
-    this.scopes.pop();
-  }
-
-  private panelAccess(expr: Expr, copy: Copy): Access {
-    const { code, tiling } = this;
-    const depth = tiling.levels.length;
-    const bytesOf = (loads: readonly Expr[]): number =>
-      loads.reduce((total, { dtype }) => total + 4 * bytesPerElement(dtype), 0);
-    const copyBytes = bytesOf(tiling.packed);
-    const [pointer] = this.remember(this.scopes.length - 1, "panel", () => {
-      code.get(this.counters[depth - 1]).integer(copyBytes * tiling.levels[depth - 3].copies);
-      return [code.op(Op.mul).get(PANEL).op(Op.add).keep(Type.i32)];
-    });
-    const address =
-      copy[depth - 3] * copyBytes + bytesOf(tiling.packed.slice(0, tiling.packed.indexOf(expr)));
-    return { dtype: expr.dtype, pointer, address, stride: 1, lanes: 4 };
   }
 
   private store({ buffer, index }: Store, vector: Vector, copy: Copy): void {
-    const { code, vectors } = this;
-    const access = this.access(buffer, index, copy);
+    const { code, vectors, sawNonFinite } = this;
+    if (index.dynamic) this.values.compute(index.dynamic, copy);
+    const access = this.values.access(buffer, index, copy);
     const stored = buffer.dtype === "bool" ? [vectors.push("neg", "int32", vector[0]).keep()] : vector;
     store(code, { ...access, lanes: access.stride === 0 ? 1 : access.lanes }, stored);
-    if (this.surroundings.fallback === undefined || !isFloat(buffer.dtype)) return;
-    for (const part of vector) {
-      vectors.push("ne", buffer.dtype, part, part).get(this.sawNaN).simd(Simd.or).set(this.sawNaN);
-    }
-  }
-
-  private valueOf(expr: Expr, copy: Copy): Vector {
-    return this.remember(this.depthOf(expr.loops), this.keyOf(expr, copy), () => {
-      const { code, vectors } = this;
-      if (expr.op === "constant") return [vectors.constant(expr.dtype, expr.value as number)];
-      if (expr.op === "index") return this.indexValue(expr.index as Index, copy);
-      if (expr.op !== "load") {
-        const args = expr.args.map((arg) => this.valueOf(arg, copy));
-        return vectors.apply(expr, args, this.partsOf(expr.loops));
-      }
-      const isPacked = this.tiling.packed.includes(expr);
-      const access = isPacked
-        ? this.panelAccess(expr, copy)
-        : this.access(expr.buffer as Buffer, expr.index as Index, copy);
-      const vector = load(code, access);
-      return expr.dtype === "bool" ? [vectors.push("neg", "int32", vector[0]).keep()] : vector;
-    });
-  }
-
-  private indexValue(index: Index, copy: Copy): Vector {
-    const stride = index.strides[this.tiling.laneLoop] ?? 0;
-    const first = this.offsetOf(index, copy);
-    const offsets = this.vectors.lanes(
-      "int32",
-      range(4).map((lane) => first + lane * stride),
-    );
-    this.pushPosition(index, 1).simd(Simd.splat);
-    return [this.vectors.push("add", "int32", offsets).keep()];
-  }
-
-  private access(buffer: Buffer, index: Index, copy: Copy): Access {
-    const { code, tiling } = this;
-    const { dtype } = buffer;
-    const bytes = bytesPerElement(dtype);
-    const dynamic = index.dynamic && this.valueOf(index.dynamic, copy)[0];
-    const scatter = index.dynamic && this.variesByLane(index.dynamic.loops) ? dynamic : undefined;
-    const address = this.surroundings.addressOf(buffer) + bytes * this.offsetOf(index, copy);
-    // Accesses that differ by a constant share a pointer, unless theirs could fall below zero.
-    const base = index.dynamic || index.strides.some((stride) => stride < 0) ? address : 0;
-    const key = `${bytes}*${indexKey({ ...index, offset: base })}@${dynamic}`;
-    const [pointer] = this.remember(this.scopes.length - 1, key, () => {
-      this.pushPosition(index, bytes).integer(base).op(Op.add);
-      if (dynamic !== undefined && scatter === undefined) {
-        code.get(dynamic).simd(Simd.extractInteger, 0).integer(bytes).op(Op.mul).op(Op.add);
-      }
-      return [code.keep(Type.i32)];
-    });
-    const lanes = this.laneLevel()?.lanes ?? 1;
-    return {
-      dtype,
-      pointer,
-      address: address - base,
-      stride: index.strides[tiling.laneLoop] ?? 0,
-      lanes,
-      scatter,
-    };
-  }
-
-  /** Leaves `unit · Σ stride · counter` on the stack, outer terms first so that V8 can hoist them. */
-  private pushPosition({ strides }: Index, unit: number): Assembler {
-    this.code.integer(0);
-    this.tiling.levels.forEach(({ loop }, depth) => {
-      if (strides[loop])
-        this.code
-          .get(this.counters[depth])
-          .integer(unit * strides[loop])
-          .op(Op.mul)
-          .op(Op.add);
-    });
-    return this.code;
-  }
-
-  private offsetOf({ offset, strides }: Index, copy: Copy): number {
-    return this.tiling.levels.reduce(
-      (sum, { loop, lanes }, k) => sum + (strides[loop] ?? 0) * lanes * copy[k],
-      offset,
-    );
-  }
-
-  private remember(depth: number, key: string, compute: () => Vector): Vector {
-    let vector = this.scopes[depth].get(key);
-    if (!vector) {
-      vector = compute();
-      this.scopes[depth].set(key, vector);
-    }
-    return vector;
-  }
-
-  private known(expr: Expr, copy: Copy): boolean {
-    return this.scopes[this.depthOf(expr.loops)].has(this.keyOf(expr, copy));
-  }
-
-  /** Copies share a value that does not change along the loops in which they differ. */
-  private keyOf({ id, loops }: Expr, copy: Copy): string {
-    return this.tiling.levels.reduce(
-      (key, { loop }, k) => (loops & (1 << loop) ? `${key},${copy[k]}` : key),
-      `${id}`,
-    );
-  }
-
-  private depthOf(loops: number): number {
-    return this.tiling.levels.findLastIndex(({ loop }) => loops & (1 << loop)) + 1;
-  }
-
-  private laneLevel(): Level | undefined {
-    return this.tiling.levels.find(({ loop }) => loop === this.tiling.laneLoop);
-  }
-
-  private variesByLane(loops: number): boolean {
-    return this.tiling.laneLoop >= 0 && (loops & (1 << this.tiling.laneLoop)) !== 0;
-  }
-
-  private partsOf(loops: number): number {
-    return this.variesByLane(loops) && (this.laneLevel() as Level).lanes > 2 ? 2 : 1;
+    if (this.fallback === undefined || !isFloat(buffer.dtype)) return;
+    // x − x has no bit set unless x is NaN or ∞.
+    for (const part of vector)
+      vectors.push("sub", buffer.dtype, part, part).get(sawNonFinite).simd(Simd.or).set(sawNonFinite);
   }
 }

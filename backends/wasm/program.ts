@@ -8,7 +8,7 @@ import { emitKernel } from "./kernel.ts";
 import { ARENA_START, isShared, panelOf, requireRoom } from "./linear-memory.ts";
 import { Op, Type } from "./opcodes.ts";
 import { type RoutineCall, routineCalls } from "./routines.ts";
-import { withPlainProducts } from "./speculation.ts";
+import { quickened } from "./speculation.ts";
 import { chooseTiling, roundsOf } from "./tiling.ts";
 import { ConstantPool, HOST_FUNCTIONS } from "./vectors.ts";
 
@@ -50,8 +50,8 @@ export function emitProgram(plan: Plan): Program {
   function launch(exact: Kernel): void {
     const tiling = chooseTiling(exact);
     let index = define(emitKernel(exact, tiling, { pool, addressOf }));
-    const quick = tiling.cost > WORTH_SPECULATING && withPlainProducts(plan.make, exact);
-    if (quick) index = define(emitKernel(quick, tiling, { pool, addressOf, fallback: index }));
+    const quick = tiling.cost > WORTH_SPECULATING ? quickened(plan.make, exact, tiling) : exact;
+    if (quick !== exact) index = define(emitKernel(quick, tiling, { pool, addressOf, fallback: index }));
 
     const rounds = exact.outer.length > 0 ? roundsOf(tiling.levels[0]) : 1;
     if (tiling.cost < WORTH_SPREADING || rounds === 1) {
@@ -81,7 +81,7 @@ export function emitProgram(plan: Plan): Program {
       Type.i32,
     );
     const done = main.integer(0).keep(Type.i32);
-    loopWhile(
+    main.loopWhile(
       () => main.get(done).get(count).op(Op.less),
       () => {
         main.integer(0);
@@ -91,16 +91,6 @@ export function emitProgram(plan: Plan): Program {
         run(body);
       },
     );
-  }
-
-  function loopWhile(pushCondition: () => void, body: () => void): void {
-    main.op(Op.loop, Type.none);
-    pushCondition();
-    main.when(() => {
-      body();
-      main.op(Op.br, 1);
-    });
-    main.op(Op.end);
   }
 
   function run(steps: readonly Step[]): void {
@@ -118,7 +108,7 @@ export function emitProgram(plan: Plan): Program {
           run(step.test);
           read(step.condition);
         };
-        loopWhile(test, () => run(step.body));
+        main.loopWhile(test, () => run(step.body));
       }
     }
   }

@@ -18,11 +18,13 @@ export interface Tiling {
   readonly laneLoop: number;
   /** Loads that the last outer loop does not change. They are packed side by side before it starts. */
   readonly packed: readonly Expr[];
+  /** The reduction runs as several loops over each block: see stages.ts. */
+  readonly isStaged: boolean;
   /** About how many instructions the whole kernel takes. */
   readonly cost: number;
 }
 
-/** The size of each thread's space for packed loads. */
+/** The size of each thread's space for packed loads, or for what stages hand on. */
 export const PANEL_BYTES = 1 << 17;
 
 /** x64 has 16 vector registers. The rest are for operands. */
@@ -30,12 +32,21 @@ const MAX_ACCUMULATORS = 8;
 const MAX_UNROLLED_EXPRESSIONS = 160;
 /** Below this cost, more code would take longer to compile than it could save. */
 const WORTH_UNROLLING = 4000;
+const WORTH_STAGING = 150_000;
+const LONG_BODY = 20;
 const LOOP_COST = 4;
 const GATHER_COST = 7;
 
 export const widthOf = ({ lanes, copies }: Level): number => lanes * copies;
 
 export const roundsOf = (level: Level): number => Math.ceil(level.extent / widthOf(level));
+
+export const variesByLane = ({ laneLoop }: Tiling, loops: number): boolean =>
+  laneLoop >= 0 && (loops & (1 << laneLoop)) !== 0;
+
+/** How many locals a float64 value takes that changes with `loops`. */
+export const partsOf = (tiling: Tiling, loops: number): number =>
+  variesByLane(tiling, loops) && tiling.levels.some(({ lanes }) => lanes > 2) ? 2 : 1;
 
 /** Tries each loop for the lanes and each outer loop for a register tile, and keeps the cheapest. */
 export function chooseTiling(kernel: Kernel): Tiling {
@@ -49,7 +60,13 @@ export function chooseTiling(kernel: Kernel): Tiling {
       copies: loop === laneLoop ? vectors : loop === rowLoop ? rows : 1,
     }));
     const packed = rowLoop < 0 ? [] : packable(kernel, expressions, levels, laneLoop);
-    return { levels, laneLoop, packed, cost: costOf(kernel, expressions, levels, laneLoop, packed) };
+    return {
+      levels,
+      laneLoop,
+      packed,
+      isStaged: false,
+      cost: costOf(kernel, expressions, levels, laneLoop, packed),
+    };
   };
   const cheapest = (tilings: Tiling[]): Tiling => tilings.reduce((a, b) => (b.cost < a.cost ? b : a));
 
@@ -62,6 +79,16 @@ export function chooseTiling(kernel: Kernel): Tiling {
     0,
   );
   const innerSize = expressions.filter(({ loops }) => loops >> kernel.outer.length !== 0).length;
+  if (
+    kernel.inner.length === 1 &&
+    innerSize >= LONG_BODY &&
+    plain.cost > WORTH_STAGING &&
+    kernel.inner[0] >= 16
+  ) {
+    const rowLoops = range(kernel.outer.length).filter((loop) => extents[loop] >= 8);
+    const staged = rowLoops.map((loop) => ({ ...candidate(loop, 2, -1, 1), isStaged: true }));
+    if (staged.length > 0 && cheapest(staged).cost < 1.5 * plain.cost) return cheapest(staged);
+  }
   const maxCopies = Math.min(MAX_ACCUMULATORS / accumulators, MAX_UNROLLED_EXPRESSIONS / innerSize);
   const tilings = [plain];
   for (const laneLoop of laneLoops) {

@@ -142,9 +142,10 @@ export class Vectors {
     });
   }
 
-  private pushPart({ op, value }: Expr, dtype: DType, a: number, b: number, c: number): void {
+  private pushPart({ op, value, args }: Expr, dtype: DType, a: number, b: number, c: number): void {
     const { code } = this;
-    if (op === "mulAdd") this.pushMulAdd(dtype, a, b, c);
+    if (op === "mulAdd" && args[1].op === "constant" && args[1].value === 1) this.push("add", dtype, a, c);
+    else if (op === "mulAdd") this.pushMulAdd(dtype, a, b, c);
     else if (op === "and" || op === "or" || op === "xor") code.get(a).get(b).simd(Simd[op]);
     else if (op === "shl" || op === "shr")
       code

@@ -46,6 +46,25 @@ export function exp(ops: FloatOps, x: Expr): Expr {
   return expInRange(ops, ops.atMost(ops.atLeast(x, lowest), highest));
 }
 
+/**
+ * exp(x) in float32 with a quarter fewer operations, where x is a product with a factor that no loop changes, as in
+ * most kernels. log₂ e joins that factor, which adds an error like that of rounding the product.
+ */
+export function expOfProduct(ops: FloatOps, x: Expr): Expr | undefined {
+  const { sub, mul, mulAdd, div, atLeast, atMost, polynomial } = ops;
+  const [product, log2e] = x.op === "neg" ? [x.args[0], -Math.LOG2E] : [x, Math.LOG2E];
+  const [a, b] = product.op === "mul" ? product.args.toSorted((p, q) => q.loops - p.loops) : product.args;
+  if (ops.dtype !== "float32" || (product.op !== "mul" && product.op !== "div") || b.loops !== 0)
+    return undefined;
+  const [lowest, highest] = EXP_RANGE.float32.map((bound) => bound * Math.LOG2E);
+  const factor = product.op === "mul" ? mul(b, log2e) : div(log2e, b);
+  const power = atMost(atLeast(mul(a, factor), lowest), highest);
+  const rounder = ops.rounder + ops.bias - 1;
+  const biased = mulAdd(power, 1, rounder);
+  const doubled = EXP.float32.map((coefficient, k) => 2 * coefficient * Math.LN2 ** k);
+  return mul(polynomial(sub(power, sub(biased, rounder)), doubled), powerOfTwo(ops, biased));
+}
+
 const expm1Reduced = (ops: FloatOps, r: Expr): Expr =>
   ops.mulAdd(ops.mul(r, r), ops.polynomial(r, EXPM1[ops.dtype]), r);
 

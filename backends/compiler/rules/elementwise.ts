@@ -3,6 +3,8 @@ import { sizeOf } from "../../../core/shape.ts";
 import type { Expr, Expressions, ScalarOp } from "../expression.ts";
 import type { Rule } from "../fuser.ts";
 import { broadcastIndices } from "../indices.ts";
+import { expOfProduct } from "../math/exponential.ts";
+import { floatOps } from "../math/float-ops.ts";
 import { scalarFunctions } from "../math.ts";
 import { Value } from "../value.ts";
 
@@ -59,9 +61,16 @@ const basicRules: Record<string, Rule> = {
 /** About how many scalar operations a special function expands to. */
 export const FUNCTION_COST = 25;
 
+const expInPairs = elementwise(
+  FUNCTION_COST,
+  (make, [x]) => expOfProduct(floatOps(make, x), x) ?? scalarFunctions.exp(make, [x], 0),
+);
+
 export const elementwiseRules: Record<string, Rule> = {
   ...basicRules,
   ...Object.fromEntries(
     Object.entries(scalarFunctions).map(([name, expand]) => [name, elementwise(FUNCTION_COST, expand)]),
   ),
+  exp: (fuser, ...rest) =>
+    (fuser.isUnrolling ? expInPairs : elementwise(FUNCTION_COST, scalarFunctions.exp))(fuser, ...rest),
 };

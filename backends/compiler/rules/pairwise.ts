@@ -4,6 +4,7 @@ import type { Rule } from "../fuser.ts";
 import { broadcastIndices, fixed, flatIndex, loopsOver, unravel } from "../indices.ts";
 import { scalarFunctions } from "../math.ts";
 import { identityOf, type Reducer, type Store } from "../plan.ts";
+import { withSignsOutside } from "../signs.ts";
 import { decomposed } from "../simplify.ts";
 import { Value } from "../value.ts";
 import { elementwiseRules, FUNCTION_COST } from "./elementwise.ts";
@@ -72,6 +73,12 @@ export const pairwise: Rule = (fuser, operands, params: Pairwise, equation) => {
       stores.push({ buffer, index, value: term.at(within), reduce: m > 1 ? reduce : null });
     }
   }
-  fuser.schedule.addKernel(outer.extents, inner.extents, stores);
+  const values = stores.map(({ value }) => value);
+  const canonical = reduce === "sum" && m > 1 ? withSignsOutside(make, values) : values;
+  fuser.schedule.addKernel(
+    outer.extents,
+    inner.extents,
+    stores.map((store, k) => ({ ...store, value: canonical[k] })),
+  );
   return results;
 };
