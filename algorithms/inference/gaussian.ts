@@ -68,12 +68,14 @@ function improve(job: Job, probes: Tensor, { mean, factor, move: lastMove, reach
   const nextReach = where(newton.dot(lastMove).gt(0), reach.mul(2), reach.div(4).maximum(0.5));
   const move = newton.mul(nextReach.div(newton.square().sum().sqrt()).minimum(1));
 
+  const moved = mean.add(color(factor, move));
+
   const meanHeight = where(isValid, logDensity, 0).mean().div(share);
   const volume = dense ? linalg.logdet(factor) : factor.log().sum();
   const identity = dense ? eye(mean.size, { dtype: mean.dtype }) : 1;
   return {
     next: {
-      mean: mean.add(color(factor, move)),
+      mean: where(job.evaluate(moved).logDensity.isFinite(), moved, mean),
       factor: dense ? factor.matmul(stretch) : factor.mul(stretch),
       move,
       reach: nextReach,
@@ -87,11 +89,9 @@ function improve(job: Job, probes: Tensor, { mean, factor, move: lastMove, reach
 
 /** Only rounding ends the growth along a flat direction, and these sizes are near where it does. */
 async function unboundedCoordinate(factor: Tensor, slack: Tensor): Promise<number | null> {
-  const isFlat = spreadOf(factor)
-    .gt(1e18)
-    .or(slack.gt(factor.dtype === "float64" ? 1e11 : 1e5));
-  const index = (await isFlat.data()).indexOf(1);
-  return index < 0 ? null : index;
+  const spread = spreadOf(factor);
+  const isFlat = spread.gt(1e14).or(slack.gt(factor.dtype === "float64" ? 1e11 : 1e5));
+  return (await isFlat.any().item()) ? where(isFlat, spread, 0).argmax().item() : null;
 }
 
 /** A function that fits a Gaussian from a starting point, and returns the iterate that covers the most mass. */

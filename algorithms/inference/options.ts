@@ -9,13 +9,13 @@ import type { SampleProgress } from "./fit.ts";
 
 /** None needs to be set. */
 export interface SampleOptions extends Controls<SampleProgress> {
-  /** How many particles SVGD moves. Default: twice the dimension, but from 128 to 512. */
+  /** How many particles SVGD moves. Default 128, and from 128 dimensions on 256. */
   particles?: number;
   /** Default 8. */
   chains?: number;
   /** The draws of each chain. Default: from 500 to 4,000, until the summary is precise. */
   draws?: number;
-  /** Where to start the search: values by name, or unconstrained points [d] or [k, d]. Default: 16 random points. */
+  /** Where to start the search: values by name, or unconstrained points [d] or [k, d]. Default: 128 random points. */
   initial?: Tensor | Record<string, Tensor | number | readonly unknown[]>;
   /** For a bare log density, whose draws are named `x`. */
   dimension?: number;
@@ -36,6 +36,11 @@ export interface Settings {
   initial: Tensor | null;
   dtype: FloatType;
 }
+
+/** The draws of each chain before the first look at them. */
+export const FIRST_DRAWS = 500;
+/** The most numbers that the draws may hold. They exist in several copies while a fit is put together. */
+export const MAX_NUMBERS = 5e7;
 
 export function refuse(message: string): never {
   throw new SteinflowError("argument", "sample", message);
@@ -77,11 +82,10 @@ export function settingsOf(model: Model, options: SampleOptions, earlier?: Setti
   const seed = options.seed ?? earlier?.seed ?? 0;
   if (!Number.isSafeInteger(seed)) refuse(`seed must be a whole number, but got ${describe(seed)}.`);
   const dtype = requireFloatType("sample", options.dtype ?? earlier?.dtype ?? "float64");
-  const particles =
-    options.particles ?? earlier?.particles ?? Math.min(Math.max(2 * model.dimension, 128), 512);
+  const particles = options.particles ?? earlier?.particles ?? (model.dimension < 128 ? 128 : 256);
   const draws = options.draws ?? earlier?.draws ?? null;
   const initial = options.initial ?? earlier?.initial ?? null;
-  return {
+  const settings = {
     seed,
     particles: requireCount("sample", "particles", particles, 2),
     chains: requireCount("sample", "chains", options.chains ?? earlier?.chains ?? 8, 1),
@@ -89,4 +93,8 @@ export function settingsOf(model: Model, options: SampleOptions, earlier?: Setti
     initial: initial === null ? null : initialPoints(model, initial).astype(dtype),
     dtype,
   };
+  const numbers = settings.chains * (settings.draws ?? FIRST_DRAWS) * model.dimension;
+  if (numbers <= MAX_NUMBERS) return settings;
+  const message = `the draws would hold ${numbers} numbers, above the limit of ${MAX_NUMBERS}. Ask for fewer draws or chains.`;
+  throw new SteinflowError("limit", "sample", message);
 }

@@ -7,7 +7,7 @@ import type { Job } from "./job.ts";
 import { meanOf, varianceOf } from "./mcmc/convergence.ts";
 import type { Survey } from "./modes.ts";
 import { hasSettled, particlesOf, type Swarm, stepsOf } from "./particles.ts";
-import { modeShares, nonFinitePoint, unboundedRay } from "./probes.ts";
+import { modeShares, nonFinitePoint, overflowedCoordinate, unboundedRay } from "./probes.ts";
 import { eachScalar, type Row, worstOf } from "./summary.ts";
 import * as warn from "./warnings.ts";
 
@@ -54,7 +54,7 @@ function accountOf(job: Job, { survey, swarm, correction }: Outcome): string[] {
   const svgd = hasSettled(swarm) ? "settled after" : "were still moving after";
   const again = `${correction.earlierDivergences} of their trajectories diverged at first, so they warmed up again for smaller steps.`;
   return [
-    `Climbing from ${survey.starts} starting point(s) found ${found}, and a Gaussian approximation gave the ${learned}.`,
+    `A search from ${survey.starts} starting point(s) found ${found}, and a Gaussian approximation gave the ${learned}.`,
     `${modes * each} SVGD particles ${svgd} ${stepsOf(swarm)} steps.`,
     `${job.chains} NUTS chain(s) started at the particles, warmed up for ${WARMUP} steps and took ${drawsOf(correction)} draws each${modes > 1 ? ", with jumps between the modes" : ""}.`,
     ...(correction.earlierDivergences === null ? [] : [again]),
@@ -67,18 +67,18 @@ async function warningsOf(
 ): Promise<Warning[]> {
   const { model } = job;
   const draws = points.reshape([-1, model.dimension]);
-  const unbounded = survey.unbounded ?? (await unboundedRay(job, draws));
+  // A trajectory that meets a non-finite density counts as divergent too.
+  const invalid = correction.divergences > 0 ? await nonFinitePoint(job, draws) : null;
+  const unbounded =
+    survey.unbounded ??
+    (await unboundedRay(job, draws)) ??
+    (invalid && (await overflowedCoordinate(job, invalid)));
   // Every other fault would follow from this one.
   if (unbounded !== null) return [warn.improper(model, unbounded)];
 
   const warnings = warn.separatedModes(await modeShares(survey.modes, draws));
-  if (correction.divergences > 0) {
-    // A trajectory that meets a non-finite density counts as divergent too.
-    const point = await nonFinitePoint(job, draws);
-    warnings.push(
-      point ? await warn.nonFinite(model, point) : warn.divergent(correction.divergences, draws.shape[0]),
-    );
-  }
+  if (invalid) warnings.push(await warn.nonFinite(model, invalid));
+  else if (correction.divergences > 0) warnings.push(warn.divergent(correction.divergences, draws.shape[0]));
   const [modes, each] = swarm.clouds.z.shape;
   return [...warnings, ...warn.summaryWarnings(job, rows), ...warn.tooFewParticles(modes * each, model)];
 }

@@ -20,8 +20,15 @@ import {
 } from "./correction.ts";
 import type { Fit, SampleProgress } from "./fit.ts";
 import { createJob, type Job } from "./job.ts";
-import { survey as findModes, type Survey } from "./modes.ts";
-import { modelOf, requireSampleOptions, type SampleOptions, settingsOf } from "./options.ts";
+import { findModes, type Survey } from "./modes.ts";
+import {
+  FIRST_DRAWS,
+  MAX_NUMBERS,
+  modelOf,
+  requireSampleOptions,
+  type SampleOptions,
+  settingsOf,
+} from "./options.ts";
 import {
   hasSettled,
   MAX_SVGD_STEPS,
@@ -38,9 +45,8 @@ import { isPrecise, summarize } from "./summary.ts";
 /** Adds to the checkpoint, and reports progress. */
 type Save = (news: Partial<SampleCheckpoint>, progress: SampleProgress) => Promise<void>;
 
-const FIRST_DRAWS = 500;
 /** The draws double until they are precise, unless that would pass one of these limits. */
-const LIMITS = { draws: 4000, leapfrogSteps: 300_000, numbers: 2e7 };
+const LIMITS = { draws: 4000, leapfrogSteps: 300_000 };
 
 /**
  * Draws from a model's posterior with nothing to tune. It finds the modes and their shapes, runs SVGD, and then
@@ -76,12 +82,12 @@ export async function sample(target: Target, options: SampleOptions = {}): Promi
   let survey = checkpoint.survey;
   if (!survey) {
     survey = await findModes(job);
-    const progress = { stage: "start", step: survey.starts, steps: survey.starts } as const;
-    await save({ survey, heights: await heightsAt(job, survey) }, progress);
+
+    await save({ survey, heights: await heightsAt(job, survey) }, { stage: "start", step: 1, steps: 1 });
   }
   const swarm = await moveParticles(job, survey, checkpoint.swarm, save);
   const particles = particlesOf(survey.modes, swarm).get(0);
-  const unbounded = survey.unbounded ?? (await unboundedRay(job, particles));
+  const unbounded = survey.unbounded ?? (await unboundedRay(job, particles, 5));
   return runChains(job, { ...survey, unbounded }, swarm, checkpoint.correction, save);
 }
 
@@ -130,7 +136,7 @@ async function runChains(
     const isAffordable =
       planned <= LIMITS.draws &&
       2 * correction.work <= LIMITS.leapfrogSteps &&
-      2 * points.size <= LIMITS.numbers;
+      2 * points.size <= MAX_NUMBERS;
     if (job.draws !== null || isHopeless || !isAffordable || isPrecise(rows))
       return report(job, { survey, swarm, correction, points, logDensity, values, rows });
     correction = { ...correction, planned };

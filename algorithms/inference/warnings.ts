@@ -21,7 +21,7 @@ function coordinateName({ parameters, names }: Model, coordinate: number): strin
 
 export const improper = (model: Model, coordinate: number): Warning => ({
   code: "improper-density",
-  message: `The density does not fall off as ${coordinateName(model, coordinate)} moves away, alone or together with other parameters, so it seems to have no finite mass and the draws mean nothing. Give every parameter a proper prior, and look for parameters that the data cannot tell apart.`,
+  message: `The density does not fall off as ${coordinateName(model, coordinate)} moves away, alone or together with other parameters, so it seems to have no finite mass and the draws cannot be trusted. Give every parameter a proper prior, and look for parameters that the data cannot tell apart.`,
 });
 
 export async function nonFinite(model: Model, point: Tensor): Promise<Warning> {

@@ -28,6 +28,15 @@ export function quantileOf(sorted: Float64Array, level: number): number {
   return low === high ? low : low + (place % 1) * (high - low);
 }
 
+/** Remembers its result for each array, since several diagnostics need the same one. */
+function once<Result>(f: (values: Float64Array) => Result): (values: Float64Array) => Result {
+  const known = new WeakMap<Float64Array, Result>();
+  return (values) => {
+    if (!known.has(values)) known.set(values, f(values));
+    return known.get(values) as Result;
+  };
+}
+
 const cutInto = ({ values, chains }: Series): Float64Array[] => {
   const n = values.length / chains;
   return Array.from({ length: chains }, (_, c) => values.subarray(c * n, (c + 1) * n));
@@ -36,6 +45,7 @@ const cutInto = ({ values, chains }: Series): Float64Array[] => {
 /** Each half of a chain counts as a chain, so that a drift shows. An odd chain loses its middle draw. */
 function split(series: Series): Series {
   const half = Math.floor(series.values.length / series.chains / 2);
+  if (2 * half * series.chains === series.values.length) return { ...series, chains: 2 * series.chains };
   const values = new Float64Array(2 * half * series.chains);
   cutInto(series).forEach((chain, c) => {
     values.set(chain.subarray(0, half), 2 * c * half);
@@ -56,8 +66,7 @@ function countBelow(sorted: Float64Array, value: number): number {
 }
 
 /** Replaces draws by the normal scores of their ranks. Ties share the mean rank. */
-function rankNormalize({ values, chains }: Series, scores: Float64Array): Series {
-  const sorted = values.slice().sort();
+function rankNormalize(values: Float64Array, sorted: Float64Array, scores: Float64Array): Float64Array {
   const lastTied = new Int32Array(sorted.length);
   for (let k = sorted.length - 1; k >= 0; k--)
     lastTied[k] = sorted[k] === sorted[k + 1] ? lastTied[k + 1] : k;
@@ -65,7 +74,7 @@ function rankNormalize({ values, chains }: Series, scores: Float64Array): Series
     const first = countBelow(sorted, value);
     return scores[first + lastTied[first]];
   };
-  return { values: values.map(score), chains };
+  return values.map(score);
 }
 
 function scaleReduction(series: Series): number {
@@ -111,7 +120,9 @@ export async function diagnosticsFor(
   const levels = ranks.sub(3 / 8).div(size + 1 / 4);
   const scores = (await levels.mul(2).sub(1).erfinv().mul(Math.SQRT2).data()) as Float64Array;
 
-  const normalized = (series: Series) => rankNormalize(split(series), scores);
+  const sort = once((values) => values.slice().sort());
+  const toScores = once((values) => rankNormalize(values, sort(values), scores));
+  const normalized = (series: Series) => ({ values: toScores(split(series).values), chains: 2 * chains });
   const mapped = ({ values }: Series, f: (value: number) => number) => ({ values: values.map(f), chains });
   const guarded = (f: (series: Series) => number) => (series: Series) => {
     const { values } = series;
@@ -119,14 +130,14 @@ export async function diagnosticsFor(
   };
   return {
     rhat: guarded((series) => {
-      const median = quantileOf(series.values.slice().sort(), 0.5);
+      const median = quantileOf(sort(series.values), 0.5);
       const folded = mapped(series, (value) => Math.abs(value - median));
       return Math.max(scaleReduction(normalized(series)), scaleReduction(normalized(folded)));
     }),
     bulk: guarded((series) => effectiveSize(normalized(series))),
     mean: guarded((series) => effectiveSize(split(series))),
     tail: guarded((series) => {
-      const sorted = series.values.slice().sort();
+      const sorted = sort(series.values);
       const below = (bound: number) =>
         effectiveSize(split(mapped(series, (value) => Number(value <= bound))));
       return Math.min(below(quantileOf(sorted, 0.05)), below(quantileOf(sorted, 0.95)));
