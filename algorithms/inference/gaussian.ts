@@ -52,7 +52,8 @@ interface Search extends Gaussian {
  */
 function improve(job: Job, probes: Tensor, { mean, factor, move: lastMove, reach }: Search, rate: Tensor) {
   const dense = isDense(factor);
-  const { logDensity, score } = job.evaluateAll(color(factor, probes).add(mean));
+  const positions = color(factor, probes).add(mean);
+  const { logDensity, score } = job.evaluateAll(positions);
   const isValid = logDensity.isFinite();
   const share = isValid.astype(mean.dtype).mean();
   const scores = whitenScore(factor, score);
@@ -72,6 +73,10 @@ function improve(job: Job, probes: Tensor, { mean, factor, move: lastMove, reach
 
   const meanHeight = where(isValid, logDensity, 0).mean().div(share);
   const volume = dense ? linalg.logdet(factor) : factor.log().sum();
+  // On a spike too thin for floating point the probes fall together, and would all seem to be at its top.
+  const offsets = positions.sub(mean);
+  const realized = dense ? linalg.solve(factor, offsets.transpose()).transpose() : offsets.div(factor);
+  const isResolved = realized.sub(probes).abs().max().lt(0.5);
   const identity = dense ? eye(mean.size, { dtype: mean.dtype }) : 1;
   return {
     next: {
@@ -80,7 +85,7 @@ function improve(job: Job, probes: Tensor, { mean, factor, move: lastMove, reach
       move,
       reach: nextReach,
     },
-    logMass: meanHeight.add(share.log()).add(volume),
+    logMass: where(isResolved, meanHeight.add(share.log()).add(volume), -Infinity),
     change: stretch.sub(identity).abs().max().maximum(move.abs().max()),
     // A coordinate's spread, over what it would be with all the others held fixed.
     slack: spreadOf(factor).mul(score.variance(0).sqrt()),

@@ -82,14 +82,13 @@ export async function findModes(job: Job): Promise<Survey> {
   const positions = await computed(await startingPoints(job));
   const starts = await ranked(job, positions);
   const tops = await climb(job, hasValley, await ranked(job, await computed(sendUphill(job, positions))));
-  // A lower hill can make up for its height by its width, but not without limit.
-  const contenders = tops.filter(({ height }) => height >= tops[0].height - 20 - 5 * job.model.dimension);
-  const hills = await separated(hasValley, contenders, ({ position }) => position);
+
+  const hills = await separated(hasValley, tops, ({ position }) => position);
 
   const fitGaussian = gaussianFitter(job);
   const fits: Approximation[] = [];
   // In a hierarchical model every climb may end on a spike that holds no mass, so one fit starts without climbing.
-  for (const { position } of [...hills, starts[0]]) fits.push(await fitGaussian(position));
+  for (const { position } of [starts[0], ...hills]) fits.push(await fitGaussian(position));
   fits.sort((a, b) => b.logMass - a.logMass);
   const heavy = fits.filter(({ logMass }) => logMass >= fits[0].logMass - NEGLIGIBLE);
   const { unbounded } = fits[0];

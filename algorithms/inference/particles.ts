@@ -1,6 +1,8 @@
 // The second stage of `sample`: SVGD, in the coordinates that each mode's Gaussian whitens.
 import { jit, scan, vmap } from "../../autodiff/index.ts";
 import { full, random, type Tensor, where, zerosLike } from "../../core/index.ts";
+import { linear } from "../kernels/features.ts";
+import { mixture } from "../kernels/mixture.ts";
 import { medianHeuristic, rbf } from "../kernels/radial.ts";
 import { steinField } from "../kernels/stein.ts";
 import type { Fit } from "./fit.ts";
@@ -41,15 +43,12 @@ function moved(job: Job, mode: Gaussian, cloud: Cloud, z: Tensor): Cloud {
 }
 
 /**
- * The Stein direction for a wide RBF kernel plus the linear kernel (1 + x·y)/2. The usual narrow bandwidth leaves
- * particles too tight; the linear kernel's fixed points have a Gaussian's mean and covariance exactly (Liu & Wang,
- * "Stein Variational Gradient Descent as Moment Matching").
+ * The Stein direction for a wide RBF kernel plus a linear one. The usual narrow bandwidth leaves particles too tight,
+ * whereas under the linear kernel they rest at a Gaussian's exact mean and covariance.
  */
 function directionOf({ z, scores }: Cloud): Tensor {
-  const [n, d] = z.shape;
-  const products = n < d ? z.matmul(z.transpose()).matmul(scores) : z.matmul(z.transpose().matmul(scores));
-  const linear = scores.mean(0).add(products.div(n)).add(z).div(2);
-  return steinField(rbf({ bandwidth: medianHeuristic(z) }).fit(z), z, z, scores).add(linear);
+  const kernel = mixture([rbf({ bandwidth: medianHeuristic(z) }), linear()], { weights: [1, 0.5] });
+  return steinField(kernel.fit(z), z, z, scores);
 }
 
 /** The step size grows while the direction holds, and halves when it reverses. No move is longer than a standard deviation. */

@@ -36,7 +36,6 @@ export async function unboundedRay(job: Job, points: Tensor, depth = Infinity): 
   if (!(await holdsUp.any().item())) return null;
   return rays
     .get(where(holdsUp, far, -Infinity).argmax())
-    .div(spread)
     .abs()
     .argmax()
     .item();

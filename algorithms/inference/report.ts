@@ -40,10 +40,10 @@ async function compare(particles: Record<string, Tensor>, rows: Row[]) {
     worstOf(gaps, ({ ratio }) => Math.abs(ratio - 1)),
   ];
   const repaired = !(shifted.shift <= 0.1 && Math.abs(scaled.ratio - 1) <= 0.1);
-  const facts = `at worst, their mean of ${shifted.name} differed by ${shifted.shift.toFixed(2)} sd, and their sd of ${scaled.name} was ${warn.rounded(scaled.ratio)} times the chains'`;
+  const facts = `at worst, the particles' mean of ${shifted.name} differed by ${shifted.shift.toFixed(2)} sd, and their sd of ${scaled.name} was ${warn.rounded(scaled.ratio)} times the chains'`;
   const verdict = repaired
-    ? `The particles were off: ${facts}. The draws are the chains', which repair that.`
-    : `The chains confirmed the particles: ${facts}. The draws are the chains'.`;
+    ? `The particles were off, and the chains repaired them: ${facts}.`
+    : `The chains confirmed the particles: ${facts}.`;
   return { repaired, verdict };
 }
 
@@ -56,7 +56,7 @@ function accountOf(job: Job, { survey, swarm, correction }: Outcome): string[] {
   return [
     `A search from ${survey.starts} starting point(s) found ${found}, and a Gaussian approximation gave the ${learned}.`,
     `${modes * each} SVGD particles ${svgd} ${stepsOf(swarm)} steps.`,
-    `${job.chains} NUTS chain(s) started at the particles, warmed up for ${WARMUP} steps and took ${drawsOf(correction)} draws each${modes > 1 ? ", with jumps between the modes" : ""}.`,
+    `${job.chains} NUTS chain(s) started at the particles, warmed up for ${WARMUP} steps and gave the draws, ${drawsOf(correction)} each${modes > 1 ? ", with jumps between the modes" : ""}.`,
     ...(correction.earlierDivergences === null ? [] : [again]),
   ];
 }

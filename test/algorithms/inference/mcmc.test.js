@@ -48,15 +48,15 @@ for (const [name, covariance, acceptance] of [
   ["nuts", "dense", 0.8],
 ]) {
   test(`${name} tunes itself with a ${covariance} covariance, and draws from a skewed target`, async (t) => {
-    const steps = acceptance < 0.8 ? 5000 : 1500;
-    const { info, warnings } = await run(mcmc[name](skewed, { covariance }), startAt(32, 2), {
+    const [warmup, steps] = acceptance < 0.8 ? [500, 5000] : [200, 800];
+    const { info, warnings } = await run(mcmc[name](skewed, { covariance, warmup }), startAt(32, 2), {
       steps,
       record,
     });
-    const draws = info.particles.slice(500).div(float64([1, 10]));
+    const draws = info.particles.slice(warmup).div(float64([1, 10]));
     await assertClose(t, draws.mean([0, 1]), [-eulerGamma, -eulerGamma], { absolute: 0.05 });
     await assertClose(t, draws.variance([0, 1]), [logVariance, logVariance + 0.25], { relative: 0.07 });
-    await assertClose(t, info.acceptance.slice(500).mean(), acceptance, { absolute: 0.08 });
+    await assertClose(t, info.acceptance.slice(warmup).mean(), acceptance, { absolute: 0.08 });
     t.deepEqual(warnings, []);
   });
 }

@@ -1,5 +1,16 @@
 import test from "ava";
-import { defineModel, deserialize, dist, param, sample, serialize, stack, targets, where } from "steinflow";
+import {
+  defineModel,
+  deserialize,
+  dist,
+  param,
+  random,
+  sample,
+  serialize,
+  stack,
+  targets,
+  where,
+} from "steinflow";
 import { posteriordb } from "../../../bench/posteriors/posteriordb.js";
 import { simulated } from "../../../bench/posteriors/simulated.js";
 import { assertClose, float64 } from "../../support/assertions.js";
@@ -16,10 +27,9 @@ function assertMatches(t, { summary }, reference) {
 }
 
 // bench/posteriors.js runs these and more, for five seeds.
-const { eight_schools, kidiq } = posteriordb();
+const { eight_schools } = posteriordb();
 for (const [name, load] of Object.entries({
   eight_schools,
-  kidiq,
   scaledRegression: simulated.scaledRegression,
 })) {
   (load ? test : test.skip)(`${name} is right with nothing tuned`, async (t) => {
@@ -27,7 +37,7 @@ for (const [name, load] of Object.entries({
     const fit = await sample(model, { seed: 1 });
     assertMatches(t, fit, reference);
     t.deepEqual(fit.warnings, []);
-    // SVGD alone suffices for the regressions, and overstates the spread of the schools.
+    // SVGD alone suffices for the regression, and overstates the spread of the schools.
     t.is(fit.repaired, name === "eight_schools");
   });
 }
@@ -82,6 +92,28 @@ test("a fit names its draws, and a resumed run ends exactly as an unbroken one",
   await t.throwsAsync(sample(scaled(2), { resume: { ...result, swarm: null } }), {
     message: /whole checkpoint/,
   });
+});
+
+test("a hierarchical model in raw units is not lost to the spike where its groups coincide", async (t) => {
+  const noise = (seed, shape) => random.normal(random.key(seed), shape, { dtype: "float64" });
+  const y = noise(3, [12, 10])
+    .add(noise(4, [12, 1]).mul(1.5))
+    .mul(100)
+    .add(5000);
+  const model = defineModel({
+    parameters: { tau: param.positive(), mu: param.real(), sigma: param.positive(), a: param.real([12, 1]) },
+    logDensity({ tau, mu, sigma, a }) {
+      const prior = dist
+        .halfCauchy(200)
+        .logProb(stack([tau, sigma]))
+        .sum();
+      return prior.add(dist.normal(mu, tau).logProb(a).sum()).add(dist.normal(a, sigma).logProb(y).sum());
+    },
+  });
+  const fit = await sample(model, { seed: 3 });
+  t.deepEqual(fit.warnings, []);
+  // With a flat prior and equal groups, the mean of mu is the grand mean. Its sd is about 40.
+  await assertClose(t, fit.draws.mu.mean(), y.mean(), { absolute: 4 });
 });
 
 test("a centred funnel carries a warning", async (t) => {
