@@ -17,9 +17,9 @@ export interface Rbm {
   logDensity(x: Tensor): Tensor;
   /**
    * The ends of `n` independent Gibbs chains of `steps` sweeps (default 1,000). With large weights chains stay
-   * in the modes that they find first.
+   * in the modes that they find first. They begin around b, or go on from `start`, [n, dimension].
    */
-  sample(key: Tensor, n: number, options?: { steps?: number; dtype?: FloatType }): Tensor;
+  sample(key: Tensor, n: number, options?: { steps?: number; start?: Tensor; dtype?: FloatType }): Tensor;
 }
 
 /**
@@ -46,7 +46,7 @@ export function rbm(params: RbmParams): Rbm {
     },
     sample(key, n, options = {}) {
       const name = `${operation}(…).sample`;
-      requireOptions(name, options, ["steps", "dtype"]);
+      requireOptions(name, options, ["steps", "start", "dtype"]);
       const dtype = requireFloatType(name, options.dtype);
       const [w, b, c] = parts.map((part) => part.astype(dtype));
       const shape = [requireCount(name, "n", n), dimension];
@@ -63,7 +63,13 @@ export function rbm(params: RbmParams): Rbm {
         ];
       };
       const keys = random.split(key, requireCount(name, "steps", options.steps ?? 1000, 1) + 1);
-      return scan(sweep, random.normal(keys.get(0), shape, { dtype }).add(b), keys.slice(1))[0];
+      const { start = random.normal(keys.get(0), shape, { dtype }).add(b) } = options;
+      if (`${start?.shape}` === `${shape}`) return scan(sweep, start.astype(dtype), keys.slice(1))[0];
+      throw new SteinflowError(
+        "shape",
+        name,
+        `start must be [${shape.join(", ")}], but got ${describe(start)}.`,
+      );
     },
   };
 }

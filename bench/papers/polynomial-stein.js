@@ -114,15 +114,18 @@ async function levels(test, others) {
   return rows;
 }
 
-/** The shares of trials in which tests with these options find the perturbation. */
+/** The shares of trials in which the tests find the perturbation. Burn-in is slow, so 25 trials share a machine. */
 function rbmRejections(perturbation, repeats, named) {
-  const draw = (seed) => ({
-    target: signedRbm(seed, 0),
-    draws: signedRbm(seed, perturbation).sample(random.key(1000 + seed), 1000, { steps: 30 }),
-  });
+  let draws;
+  const draw = (seed) => {
+    const machine = Math.ceil(seed / 25);
+    const chains = seed % 25 === 1 ? { steps: 1000 } : { steps: 3, start: draws };
+    draws = signedRbm(machine, perturbation).sample(random.key(1000 + seed), 1000, chains);
+    return signedRbm(machine, 0);
+  };
   const tests = Object.entries(named).map(([name, options]) => [
     name,
-    ({ draws, target }, seed) => psdTest(draws, target, { ...options, replicates: 99, seed }),
+    (target, seed) => psdTest(draws, target, { ...options, replicates: 99, seed }),
   ]);
   return rejectionRates(repeats, draw, Object.fromEntries(tests));
 }
@@ -183,7 +186,7 @@ export const experiments = {
           }),
         ]);
         const rates = await rejectionRates(
-          30,
+          20,
           (seed) => draw(random.key(seed), d),
           Object.fromEntries(tests),
         );
@@ -198,29 +201,19 @@ export const experiments = {
     for (const [perturbation, repeats, ...theirs] of [
       [0, 100, 0.08, 0.06],
       [0.02, 100, 0.51, 1],
-      [0.04, 20, 0.96, 1],
-      [0.06, 20, 0.99, 1],
+      [0.04, 25, 0.96, 1],
+      [0.06, 25, 0.99, 1],
     ]) {
       const rates = await rbmRejections(perturbation, repeats, {
         "r = 1": { order: 1, standardize: "none" },
         "r = 2": { standardize: "none" },
+        "r = 2, standardised (default)": {},
       });
       rows.push({ perturbation, repeats, ...rates, "paper, r = 1": theirs[0], "paper, r = 2": theirs[1] });
     }
     table("rbm", rows);
     const series = seriesOf(rows, "perturbation", Object.keys(rows[0]).slice(2));
     await plot("rbm", plots.lines(series, { xLabel: "perturbation", yLabel: "share rejected" }));
-  },
-
-  async rbmDefaults({ table }) {
-    const rows = [];
-    for (const perturbation of [0, 0.02])
-      rows.push({
-        perturbation,
-        repeats: 40,
-        ...(await rbmRejections(perturbation, 40, { "r = 2, standardised": {} })),
-      });
-    table("rbmDefaults", rows);
   },
 
   async stepSizes({ table }) {

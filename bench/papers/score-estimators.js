@@ -55,7 +55,7 @@ export const experiments = {
       Landweber: estimators.landweber(asInPaper),
     };
     const rows = [];
-    for (const d of [2, 8, 32, 64]) rows.push({ d, ...(await meanErrors(gridMixture(d), 256, 3, named)) });
+    for (const d of [2, 8, 64]) rows.push({ d, ...(await meanErrors(gridMixture(d), 256, 2, named)) });
     table("grid", rows);
     await plot(
       "grid",
@@ -80,7 +80,7 @@ export const experiments = {
       "four modes": targets.fourModes(),
     })) {
       const size = await errorOf({ evaluate: (points) => points.mul(0) }, target);
-      const errors = Object.entries(await meanErrors(target, 600, 2, named));
+      const errors = Object.entries(await meanErrors(target, 400, 2, named));
       rows.push({
         target: name,
         ...Object.fromEntries(errors.map(([method, error]) => [method, error / size])),

@@ -61,7 +61,7 @@ const quartic = {
 /** 100 draws at `truth`, and a fresh pool from the null hypothesis. */
 function trialOf(model, seed, truth, other = truth) {
   const [forDraws, forPool] = random.split(random.key(seed));
-  const nullDraws = model.sample(model.params, forPool, 5000);
+  const nullDraws = model.sample(model.params, forPool, 2000);
   return { model, draws: model.sample(truth, forDraws, 100), nullDraws, alternative: model.family(other) };
 }
 
@@ -97,30 +97,30 @@ const ksd = ({ model, draws }, seed) =>
     seed,
   });
 
+/** The share of 500 true null hypotheses that each test rejects. The simple test's alternative is `other`. */
+async function levels(model, other) {
+  const asymptotic = { calibration: "asymptotic", replicates: 5000 };
+  const tests = {
+    "simple, bootstrap (default with null draws)": simple(),
+    "simple, asymptotic with null draws": simple(asymptotic),
+    "simple, asymptotic (default without)": simple({ ...asymptotic, nullDraws: undefined }),
+    "composite, bootstrap (default with null draws)": composite(),
+    "composite, asymptotic with null draws": composite(asymptotic),
+    "composite, asymptotic (default without)": composite({ ...asymptotic, nullDraws: undefined }),
+    "outlier detector": async ({ model, draws, nullDraws }, seed) =>
+      (await fitOutlierDetector(nullDraws, model.family(model.params), { seed })).test(draws.slice(0, 10)),
+  };
+  const rates = await rejectionRates(
+    500,
+    (seed) => trialOf(model, seed, model.params, tensor(other, float64)),
+    tests,
+  );
+  return Object.entries(rates).map(([test, rejected]) => ({ test, rejected }));
+}
+
 export const experiments = {
-  async levels({ table }) {
-    const asymptotic = { calibration: "asymptotic", replicates: 5000 };
-    const tests = {
-      "simple, bootstrap (default with null draws)": simple(),
-      "simple, asymptotic with null draws": simple(asymptotic),
-      "simple, asymptotic (default without)": simple({ ...asymptotic, nullDraws: undefined }),
-      "composite, bootstrap (default with null draws)": composite(),
-      "composite, asymptotic with null draws": composite(asymptotic),
-      "composite, asymptotic (default without)": composite({ ...asymptotic, nullDraws: undefined }),
-      "outlier detector": async ({ model, draws, nullDraws }, seed) =>
-        (await fitOutlierDetector(nullDraws, model.family(model.params), { seed })).test(draws.slice(0, 10)),
-    };
-    const rates = (model, other) =>
-      rejectionRates(500, (seed) => trialOf(model, seed, model.params, other), tests);
-    const [first, second] = [
-      await rates(bivariate, tensor([0.2, 0], float64)),
-      await rates(quartic, tensor(1.5, float64)),
-    ];
-    table(
-      "levels",
-      Object.keys(tests).map((test) => ({ test, "normal mean": first[test], quartic: second[test] })),
-    );
-  },
+  normalLevels: async ({ table }) => table("normalLevels", await levels(bivariate, [0.2, 0])),
+  quarticLevels: async ({ table }) => table("quarticLevels", await levels(quartic, 1.5)),
 
   async power({ table, plot }) {
     // The composite likelihood-ratio tests have closed forms, and χ² limits.
@@ -136,12 +136,12 @@ export const experiments = {
     for (const sd of [0.1, 0.2, 0.5]) {
       const draw = (seed) =>
         trialOf(bivariate, seed, random.normal(random.key(5000 + seed), [2], float64).mul(sd));
-      means.push({ "sd of the mean": sd, ...(await rejectionRates(60, draw, tests)) });
+      means.push({ "sd of the mean": sd, ...(await rejectionRates(40, draw, tests)) });
     }
     for (const tau of [1.3, 1.6, 2])
       taus.push({
         τ: tau,
-        ...(await rejectionRates(60, (seed) => trialOf(quartic, seed, tensor(tau, float64)), tests)),
+        ...(await rejectionRates(40, (seed) => trialOf(quartic, seed, tensor(tau, float64)), tests)),
       });
     table("normal", means);
     table("quartic", taus);

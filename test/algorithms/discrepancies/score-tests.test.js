@@ -151,6 +151,8 @@ test("the RBM has its closed-form Hyvärinen score, and Gibbs draws that fit it"
   const squares = visibleBias.sub(x).add(delta.matmul(weights.transpose())).square().sum(1).div(2);
   const expected = squares.add(delta.sub(delta.square()).matmul(weights.square().sum(0))).sub(3);
   await assertClose(t, hyvarinenScores(x, machine), expected, { absolute: 1e-10 });
+  const far = machine.sample(random.key(1), 2000, { steps: 1, start: x.add(50) });
+  t.true((await psdTest(far, machine)).reject);
   t.false((await psdTest(x, machine, { level: 0.01 })).reject);
   t.throws(() => targets.rbm({ weights, visibleBias, hiddenBias: visibleBias }), { code: "shape" });
 });
