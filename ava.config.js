@@ -5,6 +5,8 @@ export default {
   timeout: "5m",
   workerThreads: false,
   concurrency: 2,
+  // Tests also reach into single modules, which the bundle would not share its classes with.
+  nodeArguments: ["--conditions=steinflow-modules"],
   // The dynamic linker reads its search path when a process starts, so a test cannot set this for itself.
   environmentVariables: swiftShaderEnvironment(),
 };

@@ -53,16 +53,33 @@ async function buildRoutines() {
   write(generatedPath, `${lines.join("\n")}\n`);
 }
 
-function buildTypeScript() {
+/** Node spends far longer on finding and loading hundreds of modules than on a first result, so it gets few. */
+async function bundleForNode() {
+  const { build } = await import("esbuild");
+  await build({
+    absWorkingDir: root,
+    entryPoints: { index: "dist/index.js", node: "dist/node.js", cli: "dist/cli/main.js" },
+    outdir: "dist/bundled",
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    packages: "external",
+    logLevel: "error",
+  });
+  chmodSync(join(root, "dist/bundled/cli.js"), 0o755);
+}
+
+async function buildTypeScript() {
   // tsc never deletes, so the output of a removed source would stay importable.
   for (const path of [stampPath, "dist"]) rmSync(join(root, path), { recursive: true, force: true });
   const stamp = sourceFingerprint();
   const tsc = join(root, "node_modules/typescript", readJson("node_modules/typescript/package.json").bin.tsc);
   const { status } = spawnSync(process.execPath, [tsc], { cwd: root, stdio: "inherit" });
   if (status !== 0) process.exit(status ?? 1);
-  chmodSync(join(root, "dist/cli/main.js"), 0o755);
+  await bundleForNode();
   write(stampPath, stamp);
 }
 
 await buildRoutines();
-buildTypeScript();
+await buildTypeScript();

@@ -1,4 +1,4 @@
-import { type Equation, type Graph, isGraph } from "../../core/graph.ts";
+import { bodiesOf, type Graph } from "../../core/graph.ts";
 import { type Spec, sizeOf } from "../../core/shape.ts";
 
 // What a GPU costs, counted in the operations on elements that WASM does meanwhile. These are estimates.
@@ -12,16 +12,9 @@ const SERIAL = new Set(["while", "cholesky", "solve", "logdet", "qr", "eigh", "s
 const elementsOf = (specs: readonly Spec[]): number =>
   specs.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
 
-const graphsIn = ({ params }: Equation): Graph[] =>
-  isGraph(params)
-    ? [params]
-    : Object.values(params ?? {})
-        .flat()
-        .filter(isGraph);
-
 export const hasFloat64 = ({ inputs, equations }: Graph): boolean =>
   [inputs, ...equations.map(({ outputs }) => outputs)].flat().some(({ dtype }) => dtype === "float64") ||
-  equations.flatMap(graphsIn).some(hasFloat64);
+  equations.flatMap(bodiesOf).some(hasFloat64);
 
 /** The work of a graph, less `overhead` for each of its operations. */
 function gainOf(graph: Graph, overhead: number): number {
@@ -29,7 +22,7 @@ function gainOf(graph: Graph, overhead: number): number {
   for (const equation of graph.equations) {
     const { primitive, inputs, outputs } = equation;
     const { name } = primitive;
-    const inner = graphsIn(equation);
+    const inner = bodiesOf(equation);
     if (name === "pairwise") {
       const { batch, n, m } = equation.params as { batch: number[]; n: number; m: number };
       total += sizeOf(batch) * n * m * gainOf(inner[0], 0);

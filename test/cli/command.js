@@ -24,7 +24,7 @@ export const exact = {
 
 /** Starts the command. `ended` gives its exit code or signal, its output and, under --json, the parsed object. */
 export function start(...args) {
-  const child = spawn(process.execPath, [path("dist/cli/main.js"), ...args]);
+  const child = spawn(process.execPath, [path("dist/bundled/cli.js"), ...args]);
   const ended = Promise.all([once(child, "exit"), text(child.stdout), text(child.stderr)]).then(
     ([[code, signal], stdout, stderr]) => {
       const json = args.includes("--json") && !signal ? JSON.parse(stdout) : undefined;

@@ -2,6 +2,7 @@ import type { Graph } from "../../../core/graph.ts";
 import type { Spec } from "../../../core/shape.ts";
 import type { Buffer } from "../expression.ts";
 import type { Fuser, Rule } from "../fuser.ts";
+import { updatedInPlace } from "../in-place.ts";
 import { computed, flatIndex, ZERO } from "../indices.ts";
 import { Value } from "../value.ts";
 
@@ -29,8 +30,15 @@ function advanceCarries(fuser: Fuser, carries: readonly Stored[], next: readonly
     return fuser.store(isAnotherCarry ? next[k].view(carry.shape, (indices) => indices) : next[k]);
   });
   fuser.schedule.barrier();
+  const { steps } = fuser.schedule;
+  const isUpdatedInPlace = staged.map((buffer, k) => {
+    const isItsOwn = buffer && staged.indexOf(buffer) === staged.lastIndexOf(buffer);
+    const rewritten = isItsOwn && updatedInPlace(fuser.make, steps, carries[k].buffer, buffer, staged);
+    if (rewritten) steps.splice(0, steps.length, ...rewritten);
+    return Boolean(rewritten);
+  });
   staged.forEach((buffer, k) => {
-    if (!buffer) return;
+    if (!buffer || isUpdatedInPlace[k]) return;
     const flat = { shape: [buffer.size], dtype: buffer.dtype };
     fuser.write(Value.stored(fuser.make, flat, buffer), carries[k].buffer);
   });
