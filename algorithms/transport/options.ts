@@ -40,7 +40,7 @@ export interface TransportOptions extends Controls<TransportProgress> {
   quasiRandom?: QuasiRandom;
   /** Of the KSD, in the target's coordinates. Default: imq, with a length scale from the particles or from each batch. */
   kernel?: Kernel;
-  /** On the objective. Default: 300 after particles, and otherwise 5,000. */
+  /** On the objective. Default: 200 after particles, and otherwise 5,000. */
   iterations?: number;
   /** Default 100. */
   batchSize?: number;
@@ -109,7 +109,7 @@ export function settingsFor(target: Target, options: TransportOptions) {
       quasiRandom: options.quasiRandom,
     },
     kernel: kernel === undefined ? undefined : requireKernel(operation, kernel),
-    iterations: requireCount(operation, "iterations", options.iterations ?? (usesParticles ? 300 : 5000)),
+    iterations: requireCount(operation, "iterations", options.iterations ?? (usesParticles ? 200 : 5000)),
     optimizer: optimizer === undefined ? undefined : requireOptimizer(operation, optimizer),
     restarts: requireCount(operation, "restarts", options.restarts ?? (usesParticles ? 2 : 0)),
     dtype: earlier ? precisionOf(earlier.params) : requireFloatType(operation, options.dtype ?? "float64"),

@@ -10,14 +10,16 @@ import {
   mixtureLogDensity,
 } from "../families/gaussian-mixture.ts";
 import { mixtureFitter } from "./mixture-fit.ts";
-import { search } from "./search.ts";
+import { driftBetween, search } from "./search.ts";
 import { accepts, finiteOrImpossible, tempering } from "./tempering.ts";
 
 /** Each set of particles is this many states of the whole population. */
 const SNAPSHOTS = 16;
-const MAX_FITS = 5;
+const MAX_FITS = 6;
 /** Fitting ends when a new mixture gains less than this, in mean log density at particles that neither has seen. */
-const SETTLED_GAIN = 0.02;
+const SETTLED_GAIN = 0.1;
+/** It also needs the particles to stay in place, in the units of `driftBetween`. */
+const SETTLED_DRIFT = 0.08;
 
 export interface Exploration {
   mixture: GaussianMixtureParams;
@@ -55,8 +57,8 @@ export async function explore(
   pause: () => Promise<void>,
 ): Promise<Exploration> {
   const n = Math.max(1024, 16 * dimension);
-  const smc = tempering((x) => logDensity(x).astype(dtype), n, pause);
-  let { cloud, guess, isSettled } = await search(smc, dimension, dtype, random.fold(key, 0));
+  const smc = tempering((x) => logDensity(x).astype(dtype), pause);
+  let { cloud, guess, isSettled } = await search(smc, { size: n, dimension, dtype }, random.fold(key, 0));
   const redrawn = jit((particles: Tensor, mixture: GaussianMixtureParams, own: Tensor) =>
     redraw(logDensity, particles, mixture, own),
   );
@@ -80,14 +82,16 @@ export async function explore(
   const fitMixture = mixtureFitter(pause);
   let mixture = await fitMixture(await collect(1), isTraining);
   let particles = await collect(2, mixture);
-  for (let fits = 2; fits <= MAX_FITS; fits++) {
-    const earlier = mixture;
+  let isSteady = false;
+  for (let fits = 2; fits <= MAX_FITS && !isSteady; fits++) {
+    const earlier = { mixture, particles };
     mixture = await fitMixture(particles, isTraining);
     particles = await collect(fits + 1, mixture);
-    const gain = mixtureLogDensity(mixture, particles).sub(mixtureLogDensity(earlier, particles));
-    if ((await gain.mean().item()) < SETTLED_GAIN) break;
+    const gain = mixtureLogDensity(mixture, particles).sub(mixtureLogDensity(earlier.mixture, particles));
+    const drift = await driftBetween(earlier.particles, particles);
+    isSteady = (await gain.mean().item()) < SETTLED_GAIN && drift < SETTLED_DRIFT;
   }
   const message =
     "Searches for the target's mass kept finding it in other places or wider, so the map may miss some. Check that the density is proper; if it has a funnel, use a non-centred form.";
-  return { mixture, particles, warnings: isSettled ? [] : [{ code: "not-converged", message }] };
+  return { mixture, particles, warnings: isSettled && isSteady ? [] : [{ code: "not-converged", message }] };
 }

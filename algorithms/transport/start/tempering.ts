@@ -16,6 +16,9 @@ const DEGREES_OF_FREEDOM = 4;
 const EFFECTIVE_SHARE = 0.5;
 const TARGET_ACCEPTANCE = 0.65;
 const MAX_STAGES = 400;
+/** A stage moves until no more than this share of the particles has kept its side of the median log ratio. Chance gives ½. */
+const MIXED = 0.65;
+const MAX_MOVES = 4;
 
 /** Equally weighted particles, with what their moves have learned. Relatives lie in neighbouring rows. */
 export interface Cloud {
@@ -80,23 +83,29 @@ function parentsFor(weights: Float64Array, offset: number): Tensor {
   return tensor(parents);
 }
 
+async function sidesOf({ logRatios }: Cloud): Promise<boolean[]> {
+  const values = await logRatios.data();
+  const median = values.toSorted()[values.length >> 1];
+  return Array.from(values, (value) => value < median);
+}
+
 export interface Tempering {
   /** n draws of the guess. */
-  start(guess: AffineParams, key: Tensor): Cloud;
+  start(guess: AffineParams, key: Tensor, n: number): Cloud;
   /** Moves that leave g^(1 − β) p^β as it is. */
   move(cloud: Cloud, guess: AffineParams, beta: number, key: Tensor): Cloud;
   /** Takes draws of the guess to the target. `hasArrived` is false if β did not reach 1. */
   anneal(cloud: Cloud, guess: AffineParams, key: Tensor): Promise<{ cloud: Cloud; hasArrived: boolean }>;
 }
 
-/** Tempering of n particles, compiled once for all guesses. `pause` is awaited after each stage. */
-export function tempering(logDensity: LogDensity, n: number, pause: () => Promise<void>): Tempering {
+/** Tempering that compiles once for each number of particles. `pause` is awaited after each stage. */
+export function tempering(logDensity: LogDensity, pause: () => Promise<void>): Tempering {
   const standard = studentT(DEGREES_OF_FREEDOM, 0, 1);
   const logGuess = (guess: AffineParams, x: Tensor) => standard.logProb(invertAffine(guess, x)).sum();
   const logRatiosOf = (guess: AffineParams, particles: Tensor) =>
     finiteOrImpossible(vmap((x: Tensor) => logDensity(x).sub(logGuess(guess, x)))(particles));
 
-  const start = jit((guess: AffineParams, key: Tensor): Cloud => {
+  function start(guess: AffineParams, key: Tensor, n: number): Cloud {
     const [shape, dtype] = [guess.shift.shape, precisionOf(guess)];
     const particles = applyAffine(guess, standard.sample(key, [n, shape[0]], { dtype }));
     const covariance = covarianceOf(factorOf(guess));
@@ -106,7 +115,7 @@ export function tempering(logDensity: LogDensity, n: number, pause: () => Promis
       covariance,
       stepSize: tensor(0.5, { dtype }),
     };
-  });
+  }
 
   const compiledMove = jit((cloud: Cloud, guess: AffineParams, beta: Tensor, key: Tensor): Cloud => {
     const { shape, dtype } = cloud.particles;
@@ -120,12 +129,12 @@ export function tempering(logDensity: LogDensity, n: number, pause: () => Promis
     const sweep = ([particles, stepSize]: Tensor[], own: Tensor): [Tensor[], null] => {
       const [sizeKey, moveKey, jumpKey] = random.split(own, 3);
       // Steps of many sizes, since no one size suits every part of a curved target.
-      const sizes = random.uniform(sizeKey, [n], { low: -1.5, high: 0.5, dtype }).exp().mul(stepSize);
+      const sizes = random.uniform(sizeKey, [shape[0]], { low: -1.5, high: 0.5, dtype }).exp().mul(stepSize);
       const chains = hmc(tempered, { stepSize: sizes, covariance, leapfrogSteps, jitter: 0 });
       const state = chains.step(chains.init(particles, moveKey), moveKey);
       const surplus = (state.info as ChainInfo).acceptance.mean().sub(TARGET_ACCEPTANCE);
       const next = jump(tempered, state.particles, state.logDensities, jumpKey);
-      return [[next, stepSize.mul(surplus.mul(1.5).exp()).minimum(2)], null];
+      return [[next, stepSize.mul(surplus.mul(2).exp()).minimum(2)], null];
     };
     const [[particles, stepSize]] = scan(sweep, [cloud.particles, cloud.stepSize], random.split(key, 2));
     return { particles, logRatios: logRatiosOf(guess, particles), covariance, stepSize };
@@ -141,8 +150,18 @@ export function tempering(logDensity: LogDensity, n: number, pause: () => Promis
       if (stage === MAX_STAGES || !logRatios.some(Number.isFinite)) return { cloud, hasArrived: false };
       const rise = nextRise(logRatios, 1 - beta);
       beta = rise === 1 - beta ? 1 : beta + rise;
-      const particles = cloud.particles.take(parentsFor(weightsAt(logRatios, rise), offsets[stage]));
-      cloud = move({ ...cloud, particles }, guess, beta, random.fold(key, stage + 1));
+      const parents = parentsFor(weightsAt(logRatios, rise), offsets[stage]);
+      cloud = {
+        ...cloud,
+        particles: cloud.particles.take(parents),
+        logRatios: cloud.logRatios.take(parents),
+      };
+      const before = await sidesOf(cloud);
+      for (let moves = 1; moves <= MAX_MOVES; moves++) {
+        cloud = move(cloud, guess, beta, random.fold(key, stage * MAX_MOVES + moves));
+        const kept = (await sidesOf(cloud)).filter((side, i) => side === before[i]);
+        if (kept.length <= MIXED * before.length) break;
+      }
       await pause();
     }
     return { cloud, hasArrived: true };
