@@ -4,6 +4,7 @@ import { addCheck } from "./check.ts";
 import { reportFailure } from "./failures.ts";
 import { addInfo, version } from "./info.ts";
 import { addSample } from "./sample.ts";
+import { addTransport } from "./transport.ts";
 
 // Deep enough to find the line of a model file below the library's own calls.
 Error.stackTraceLimit = 100;
@@ -18,11 +19,12 @@ const program = new Command("steinflow")
     `
 Examples:
   steinflow sample model.js --data table.csv --out results
+  steinflow transport model.js --data table.csv --out results
   steinflow check draws.csv --model model.js --data table.csv
 
 Exit codes: 0 done, 1 the run failed, 2 bad input, 3 doubts under --strict, 130 interrupted.`,
   );
 
-for (const add of [addSample, addCheck, addInfo]) add(program);
+for (const add of [addSample, addTransport, addCheck, addInfo]) add(program);
 
 await program.parseAsync().catch(reportFailure);

@@ -1,4 +1,3 @@
-import { mkdir } from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Command } from "commander";
 import { type Fit, type Model, sample } from "../index.ts";
@@ -8,6 +7,7 @@ import { summaryCells, summaryCsv } from "../io/summary.ts";
 import { writeDraws } from "../node.ts";
 import { checkpointWriter, readCheckpoint, retireCheckpoint } from "./checkpoints.ts";
 import { exitCodes, Failure } from "./failures.ts";
+import { makeFolder } from "./folder.ts";
 import { withModel } from "./model-file.ts";
 import { addSharedOptions, type SharedOptions, wholeNumber } from "./options.ts";
 import { noteWarnings, print, printJson, printTable } from "./output.ts";
@@ -24,9 +24,7 @@ interface SampleFlags extends SharedOptions {
 
 /** Opens the folder before the run, so that a bad one costs no time. */
 async function openCheckpoints(out: string, { resume, checkpointEvery }: SampleFlags) {
-  await mkdir(out, { recursive: true }).catch((error: Error) => {
-    throw new Failure("file", `cannot use ${out} as a folder (${error.message}). Choose another --out.`);
-  });
+  await makeFolder(out);
   const file = join(out, "checkpoint.json");
   if (!resume) retireCheckpoint(file, join(out, "report.html"));
   return {

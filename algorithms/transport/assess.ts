@@ -1,8 +1,9 @@
 // Judges a map by more than its objective, since a low KSD does not prove a good fit.
 import { vmap } from "../../autodiff/index.ts";
-import { random, type Tensor, tensor, where } from "../../core/index.ts";
+import { random, type Tensor, where } from "../../core/index.ts";
 import type { Warning } from "../arguments.ts";
 import { slicedWasserstein } from "../discrepancies/wasserstein.ts";
+import { computed } from "../inference/job.ts";
 import type { LogDensity } from "../targets/target.ts";
 import { invertAffine, momentsOf } from "./families/affine.ts";
 import type { MapDiagnostics } from "./map.ts";
@@ -33,8 +34,8 @@ export async function assess(
   logDensity?: LogDensity,
   particles?: Tensor,
 ): Promise<MapDiagnostics> {
-  const lazy = drawFrom(operation, map, random.fold(key, 0), particles?.shape[0] ?? WEIGHED);
-  const draws = tensor(await lazy.data(), { shape: lazy.shape });
+  const n = particles?.shape[0] ?? WEIGHED;
+  const draws = await computed(drawFrom(operation, map, random.fold(key, 0), n));
   const figures: MapDiagnostics = {};
   if (particles) figures.distance = await distanceTo(particles, draws, random.fold(key, 1)).item();
   if (!logDensity || !hasDensity(map)) return figures;

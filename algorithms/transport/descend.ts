@@ -4,6 +4,8 @@ import { random, type Tensor } from "../../core/index.ts";
 import { NonFiniteError } from "../dynamics/stops.ts";
 import { type TrainProgress, type TrainResult, train } from "../learning/train.ts";
 import type { Optimizer } from "../optim/optimizer.ts";
+import { type Job, keyFor } from "./job.ts";
+import { mapWith } from "./map.ts";
 import type { MapLoss } from "./objectives.ts";
 import type { Pushforward } from "./pushforward.ts";
 
@@ -26,21 +28,24 @@ export interface Descent {
   failure?: string;
 }
 
-export interface DescentOptions {
+export interface DescentPlan {
+  stage: "pretrain" | "train";
+  attempt: number;
   iterations: number;
   optimizer: Optimizer;
-  seed: number;
-  onProgress(progress: TrainProgress<unknown>): unknown;
 }
 
 export async function descend(
+  job: Job,
   lossOf: MapLoss,
   { start, mapOf }: Trainable,
-  options: DescentOptions,
+  plan: DescentPlan,
 ): Promise<Descent> {
-  const { iterations, optimizer, seed } = options;
+  const { stage, attempt, iterations, optimizer } = plan;
+  const [seedKey, heldOutKey] = random.split(keyFor(job, stage, attempt));
+  const seed = await random.bits(seedKey).item();
   const loss = (free: unknown, key: Tensor) => lossOf(mapOf(free), key);
-  const keys = random.split(random.fold(random.key(seed), 0), HELD_OUT_BATCHES);
+  const keys = random.split(heldOutKey, HELD_OUT_BATCHES);
   const heldOut = jit(
     (free: unknown) => scan((_: null, key: Tensor) => [null, loss(free, key)], null, keys)[1],
   );
@@ -53,7 +58,8 @@ export async function descend(
   const first = await check(start);
   let [best, last] = [first, first];
   let [result, failure]: [TrainResult<unknown>?, string?] = [];
-  const onProgress = (progress: TrainProgress<unknown>) => options.onProgress({ ...progress, iterations });
+  const onProgress = ({ params, iteration, loss }: TrainProgress<unknown>) =>
+    job.report({ stage, iteration, iterations, loss, map: mapWith(mapOf(params)) });
   for (let done = 0; done < iterations && !failure; done = result?.history.length ?? 0) {
     const length = Math.min(Math.ceil(iterations / CHECKPOINTS), iterations - done);
     try {

@@ -63,14 +63,3 @@ export function requireSizes(operation: string, hidden: unknown): number[] {
   const message = `hidden must list the layers' sizes, as in [32], but got ${describe(hidden)}.`;
   throw new SteinflowError("argument", operation, message);
 }
-
-export function requireChoice<Choice>(
-  operation: string,
-  name: string,
-  value: unknown,
-  choices: readonly Choice[],
-): Choice {
-  if (choices.includes(value as Choice)) return value as Choice;
-  const message = `${name} must be one of ${choices.map(describe).join(", ")}, but got ${describe(value)}.`;
-  throw new SteinflowError("argument", operation, message);
-}

@@ -1,10 +1,10 @@
 import { describe, random, requireCount, SteinflowError } from "../../core/index.ts";
-import { type FloatType, requireFloatType, requireOptions } from "../arguments.ts";
+import { type FloatType, requireChoice, requireFloatType, requireOptions } from "../arguments.ts";
 import { type Controls, requireControls } from "../dynamics/driver.ts";
 import { type Kernel, requireKernel } from "../kernels/kernel.ts";
 import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 import { logDensityOf, requireTarget, type Target } from "../targets/target.ts";
-import { type MapFamily, requireChoice, requireFamily } from "./family.ts";
+import { type MapFamily, requireFamily } from "./family.ts";
 import type { TransportMap } from "./map.ts";
 import { precisionOf } from "./pushforward.ts";
 import { type QuasiRandom, type Reference, requireReference } from "./reference.ts";
@@ -25,7 +25,7 @@ export interface TransportProgress {
 export interface TransportOptions extends Controls<TransportProgress> {
   /** Needed unless the target or `start` has one. */
   dimension?: number;
-  /** Default: `maps.gaussianMixture` with as many components as pay, or `maps.coupling()` without particles. */
+  /** Default: `maps.gaussianMixture` with as many components as pay, or `maps.coupling()` with another start or reference. */
   map?: MapFamily;
   /** KSD² as a U-statistic (the default) or a V-statistic, or reverse KL. */
   objective?: "ksd-u" | "ksd-v" | "kl";
@@ -89,7 +89,7 @@ export function settingsFor(target: Target, options: TransportOptions) {
     "ksd-u",
     "ksd-v",
     "kl",
-  ] as const);
+  ]);
   if (objective === "kl" && kernel !== undefined) refuse('the objective "kl" has no kernel. Leave it out.');
   const usesParticles = start === "particles";
   return {
@@ -113,7 +113,6 @@ export function settingsFor(target: Target, options: TransportOptions) {
     optimizer: optimizer === undefined ? undefined : requireOptimizer(operation, optimizer),
     restarts: requireCount(operation, "restarts", options.restarts ?? (usesParticles ? 2 : 0)),
     dtype: earlier ? precisionOf(earlier.params) : requireFloatType(operation, options.dtype ?? "float64"),
-    seed,
     key: random.key(seed),
   };
 }

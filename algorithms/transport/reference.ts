@@ -1,10 +1,9 @@
 // The distributions that maps start from. Each is a transform of uniform points, so quasi-random ones serve too.
 import { describe, random, SteinflowError, type Tensor, tensor, where } from "../../core/index.ts";
-import type { FloatType } from "../arguments.ts";
+import { type FloatType, requireChoice } from "../arguments.ts";
 import { insideUnit } from "../distributions/positive.ts";
 import { grid, sobol } from "../distributions/quasi-random.ts";
 import { laplace, normal } from "../distributions/real-line.ts";
-import { requireChoice } from "./family.ts";
 
 /** Independent standard normal or Laplace coordinates, or an equal mixture of N(mean, I) over some means. */
 export type Reference = "normal" | "laplace" | { means: readonly (readonly number[])[] };

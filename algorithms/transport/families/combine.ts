@@ -1,14 +1,7 @@
 import { stopGradient } from "../../../autodiff/index.ts";
 import { describe, random, SteinflowError, type Tensor, tensor, zeros } from "../../../core/index.ts";
-import { requireOptions } from "../../arguments.ts";
-import {
-  type Component,
-  componentsOf,
-  type MapFamily,
-  type Moved,
-  requireChoice,
-  requireFamily,
-} from "../family.ts";
+import { requireChoice, requireOptions } from "../../arguments.ts";
+import { type Component, componentsOf, type MapFamily, type Moved, requireFamily } from "../family.ts";
 
 type Step = (points: Tensor) => Moved;
 

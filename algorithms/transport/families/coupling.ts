@@ -1,8 +1,8 @@
 import { random, requireCount, type Tensor, tensor, where } from "../../../core/index.ts";
-import { requireOptions } from "../../arguments.ts";
+import { requireChoice, requireOptions } from "../../arguments.ts";
 import { mlp } from "../../nn/dense.ts";
 import type { Affine } from "../../nn/network.ts";
-import { type MapFamily, type Moved, requireChoice, requireSizes } from "../family.ts";
+import { type MapFamily, type Moved, requireSizes } from "../family.ts";
 import { conditionerOptions, withSpreadKinks } from "./network.ts";
 import { type ScalarMap, shiftAndScale } from "./scalar.ts";
 import { rationalSpline } from "./spline.ts";

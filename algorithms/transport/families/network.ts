@@ -1,8 +1,8 @@
 import { random, requireCount, type Tensor } from "../../../core/index.ts";
-import { requireOptions } from "../../arguments.ts";
+import { requireChoice, requireOptions } from "../../arguments.ts";
 import { type MlpOptions, mlp } from "../../nn/dense.ts";
 import type { Affine } from "../../nn/network.ts";
-import { type MapFamily, requireChoice, requireSizes } from "../family.ts";
+import { type MapFamily, requireSizes } from "../family.ts";
 
 const activations = { relu: (x: Tensor) => x.relu(), tanh: (x: Tensor) => x.tanh() };
 
@@ -33,10 +33,7 @@ export function network(options: NetworkOptions = {}): MapFamily<Affine[]> {
   const { inputs } = options;
   if (inputs !== undefined) requireCount(operation, "inputs", inputs, 1);
   const hidden = requireSizes(operation, options.hidden ?? [20, 20]);
-  const activation = requireChoice(operation, "activation", options.activation ?? "relu", [
-    "relu",
-    "tanh",
-  ] as const);
+  const activation = requireChoice(operation, "activation", options.activation ?? "relu", ["relu", "tanh"]);
   const layers = (d: number) => mlp([inputs ?? d, ...hidden, d], { activation: activations[activation] });
   return {
     name: "network",

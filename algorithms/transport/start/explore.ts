@@ -1,7 +1,9 @@
 // Well-spread, equally weighted particles from the target, and a Gaussian mixture that is fitted to them.
 import { jit, scan, vmap } from "../../../autodiff/index.ts";
-import { arange, concat, random, type Tensor, tensor, where } from "../../../core/index.ts";
+import { arange, concat, random, SteinflowError, type Tensor, tensor, where } from "../../../core/index.ts";
 import type { FloatType, Warning } from "../../arguments.ts";
+import { everyFloat } from "../../dynamics/stops.ts";
+import { computed } from "../../inference/job.ts";
 import type { LogDensity } from "../../targets/target.ts";
 import { affineParams, factorOf } from "../families/affine.ts";
 import {
@@ -68,7 +70,7 @@ export async function explore(
     for (const own of random.split(random.fold(key, round), SNAPSHOTS)) {
       const particles = mixture ? redrawn(cloud.particles, mixture, random.fold(own, 0)) : cloud.particles;
       cloud = smc.move({ ...cloud, particles }, guess, 1, random.fold(own, 1));
-      snapshots.push(tensor(await cloud.particles.data(), { shape: particles.shape }));
+      snapshots.push(await computed(cloud.particles));
       await pause();
     }
     return concat(snapshots);
@@ -90,6 +92,11 @@ export async function explore(
     const gain = mixtureLogDensity(mixture, particles).sub(mixtureLogDensity(earlier.mixture, particles));
     const drift = await driftBetween(earlier.particles, particles);
     isSteady = (await gain.mean().item()) < SETTLED_GAIN && drift < SETTLED_DRIFT;
+  }
+  if (!(await everyFloat(mixture, (leaf) => leaf.isFinite()).item())) {
+    const message =
+      "the particles ran off without bound, or all fell on one point. Check that the density is proper: every parameter needs a prior, or data that pin it down.";
+    throw new SteinflowError("non-finite", "fitTransport", message);
   }
   const message =
     "Searches for the target's mass kept finding it in other places or wider, so the map may miss some. Check that the density is proper; if it has a funnel, use a non-centred form.";

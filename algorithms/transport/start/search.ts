@@ -84,7 +84,7 @@ async function survey(
       cloud: draws,
       guess,
       isRescaled,
-    } = await drawsWithin(smc, affineParams(middle, diagonal(widths)), drawKey, size / 2);
+    } = await drawsWithin(smc, affineParams(middle, diagonal(widths)), drawKey, size);
     const { cloud, hasArrived } = await smc.anneal(draws, guess, moveKey);
     const { center, spread } = extentOf(cloud.particles);
     const distance = center.sub(middle).abs();

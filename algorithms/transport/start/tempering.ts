@@ -13,9 +13,9 @@ import { precisionOf } from "../pushforward.ts";
 /** The guess is an affine image of Student's t, whose tails reach what a poor guess leaves out. */
 const DEGREES_OF_FREEDOM = 4;
 /** Each rise of β leaves this share of the particles effective. */
-const EFFECTIVE_SHARE = 0.5;
+const EFFECTIVE_SHARE = 0.75;
 const TARGET_ACCEPTANCE = 0.65;
-const MAX_STAGES = 400;
+const MAX_STAGES = 600;
 /** A stage moves until no more than this share of the particles has kept its side of the median log ratio. Chance gives ½. */
 const MIXED = 0.65;
 const MAX_MOVES = 4;
