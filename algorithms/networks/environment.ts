@@ -67,7 +67,8 @@ function accelerations(angle: Tensor, spin: Tensor, force: Tensor): Tensor[] {
 /**
  * A pole on a cart, pushed with 10 N times an action that is clipped to ±1. The state is [position, velocity, angle,
  * spin]. Balancing pays 1 for each step of 0.02 s, until the pole leans 0.2 rad or the cart is 2.4 m out. With
- * `swingUp` the pole starts hanging, a step of 0.04 s pays (1 + cos angle) / 2, and only the rail's end stops it.
+ * `swingUp` the pole starts hanging, nothing ends an episode, and a step of 0.04 s pays (1 + cos angle) / 2, which
+ * falls to half of that as the cart strays.
  */
 export function cartPole(options: { swingUp?: boolean } = {}): Environment {
   requireOptions("bnn.cartPole", options, ["swingUp"]);
@@ -80,18 +81,21 @@ export function cartPole(options: { swingUp?: boolean } = {}): Environment {
       random.uniform(key, [4], { low: -0.05, high: 0.05 }).add(tensor([0, 0, swingUp ? Math.PI : 0, 0])),
     observe(state) {
       const [position, velocity, angle, spin] = state;
-      return swingUp ? stack([position, velocity, angle.cos(), angle.sin(), spin.div(4)]) : state;
+      if (!swingUp) return state;
+      return stack([position.div(4).tanh(), velocity.div(4).tanh(), angle.cos(), angle.sin(), spin.div(4)]);
     },
     step([position, velocity, angle, spin], action) {
       const [speeding, turning] = accelerations(angle, spin, action.get(0).clip(-1, 1).mul(MAX_FORCE));
       // Velocities first: this form of Euler's method does not pump energy into the pole.
       const [v, w] = [velocity.add(speeding.mul(dt)), spin.add(turning.mul(dt))];
       const [x, theta] = [position.add(v.mul(dt)), angle.add(w.mul(dt))];
-      const isOut = x.abs().gt(2.4);
+      const state = stack([x, v, theta, w]);
+      if (!swingUp) return { state, reward: tensor(1), done: x.abs().gt(2.4).or(theta.abs().gt(0.2)) };
+      const nearness = x.div(2.4).square().neg().exp();
       return {
-        state: stack([x, v, theta, w]),
-        reward: swingUp ? theta.cos().add(1).div(2) : tensor(1),
-        done: swingUp ? isOut : isOut.or(theta.abs().gt(0.2)),
+        state,
+        reward: theta.cos().add(1).mul(nearness.add(1)).div(4),
+        done: tensor(0, { dtype: "bool" }),
       };
     },
   };

@@ -1,0 +1,176 @@
+import { bnn, concat, linspace, mcmc, optim, random, run, stack, tensor } from "steinflow";
+import { plots, readTable } from "steinflow/node";
+import { scoresOnSplits, tableFiles } from "./support/regression-tables.js";
+import { overSeeds, withError } from "./support/statistics.js";
+
+export const paper = "D'Angelo, Fortuin & Wenzel, On Stein Variational Neural Network Ensembles (2021)";
+
+const deterministic = (options) => ({
+  DE: bnn.deepEnsemble(options),
+  "w-SVGD": bnn.wSvgd(options),
+  "f-SVGD": bnn.fSvgd(options),
+  "fw-SVGD": bnn.fwSvgd(options),
+  "h-SVGD": bnn.hSvgd(options),
+});
+
+const stochastic = (options) => ({
+  pSGLD: bnn.deepEnsemble({ ...options, stochastic: true }),
+  "stochastic w-SVGD": bnn.wSvgd({ ...options, stochastic: true }),
+  "stochastic fw-SVGD": bnn.fwSvgd({ ...options, stochastic: true }),
+  "stochastic h-SVGD": bnn.hSvgd({ ...options, stochastic: true }),
+});
+
+/** The paper's set-up for its two figures, on smaller networks. */
+const toy = { hidden: [20, 20], weightVariance: 1, batchSize: 64, standardize: false };
+const [MEMBERS, STEPS] = [10, 2000];
+
+/** Each method's ensemble, started from the prior as in the paper, and HMC's. */
+async function ensemblesOn(posterior, methods) {
+  const start = posterior.samplePrior(random.key(0), MEMBERS);
+  const ensembles = {};
+  for (const [name, method] of Object.entries(methods)) {
+    const { particles } = await run(method(posterior, { steps: STEPS }), start, { steps: STEPS });
+    ensembles[name] = particles;
+  }
+  const hmc = mcmc.hmc(posterior, { warmup: 200, leapfrogSteps: 100 });
+  const record = ({ particles }) => particles;
+  const { info } = await run(hmc, ensembles.DE, { steps: 400, record });
+  ensembles.HMC = concat([250, 300, 350, 399].map((step) => info.get(step)));
+  return Object.entries(ensembles).map(([name, particles]) => [name, posterior.predictor(particles)]);
+}
+
+const circle = (radius, angles) => stack([angles.cos(), angles.sin()], 1).mul(radius);
+
+/** Table 1, on FashionMNIST against MNIST: accuracy, and AUROC by entropy and by disagreement. */
+const published = {
+  DE: "88.9 / 0.938 / 0.977",
+  "w-SVGD": "88.3 / 0.941 / 0.978",
+  "f-SVGD": "87.8 / 0.974 / 0.979",
+  "fw-SVGD": "88.8 / 0.948 / 0.979",
+  "fw-SVGD, softmax": "88.5 / 0.958 / 0.986",
+  "h-SVGD": "89.1 / 0.959 / 0.985",
+  "h-SVGD, softmax": "88.9 / 0.931 / 0.969",
+  pSGLD: "88.6 / 0.902 / 0.957",
+  "stochastic fw-SVGD, softmax": "88.6 / 0.955 / 0.984",
+};
+
+export const experiments = {
+  async gap({ table, plot }) {
+    const [leftKey, rightKey, noiseKey] = random.split(random.key(1), 3);
+    const x = concat([
+      random.uniform(leftKey, [45], { low: 1.5, high: 2.5 }),
+      random.uniform(rightKey, [45], { low: 4.5, high: 6 }),
+    ]);
+    const y = x.mul(x.sin()).add(random.normal(noiseKey, [90]).mul(0.5));
+    const posterior = await bnn.regression(x, y, { ...toy, noiseVariance: 0.25 });
+    const optimizer = optim.adam(0.01);
+    const extraInputs = (key) => random.uniform(key, [16], { low: 0, high: 7 });
+    const ensembles = await ensemblesOn(posterior, {
+      ...deterministic({ optimizer }),
+      "h-SVGD, extra inputs": bnn.hSvgd({ optimizer, extraInputs }),
+      ...stochastic({}),
+    });
+    const grid = linspace(0, 7, 100);
+    const [rows, series] = [[], []];
+    for (const [method, regressor] of ensembles) {
+      const spread = async (at) => (await regressor.predict(at)).modelSd;
+      const [data, gap, edges] = [await spread(x), await spread(linspace(3, 4, 11)), await spread([0, 7])];
+      rows.push({
+        method,
+        "sd at the data": await data.mean().item(),
+        "in the gap": await gap.mean().item(),
+        "at 0 and 7": await edges.mean().item(),
+      });
+      if (!method.startsWith("stochastic")) series.push({ name: method, x: grid, y: await spread(grid) });
+    }
+    table("gap", rows);
+    await plot("gap", plots.lines(series, { xLabel: "x", yLabel: "sd of the members" }));
+  },
+
+  async clusters({ table, plot }) {
+    const labels = Array.from({ length: 200 }, (_, k) => k % 5);
+    const x = circle(5, tensor(labels).mul((2 * Math.PI) / 5)).add(random.normal(random.key(1), [200, 2]));
+    const annealing = bnn.ramp("hyperbolic", { steps: 0.4 * STEPS });
+    const ensembles = await ensemblesOn(await bnn.classification(x, labels, toy), {
+      ...deterministic({ optimizer: optim.adam(0.01), annealing }),
+      ...stochastic({ annealing }),
+    });
+    const angles = linspace(0, 2 * Math.PI, 200);
+    const [rows, series] = [[], []];
+    for (const [method, classifier] of ensembles) {
+      const far = (await classifier.predict(circle(15, angles))).entropy;
+      rows.push({
+        method,
+        "training accuracy": (await classifier.evaluate(x, labels)).accuracy,
+        "entropy at the data": await (await classifier.predict(x)).entropy.mean().item(),
+        "at radius 15": await far.mean().item(),
+      });
+      series.push({ name: method, x: angles, y: far });
+    }
+    table("clusters", rows);
+    await plot("clusters", plots.lines(series, { xLabel: "angle", yLabel: "entropy at radius 15" }));
+  },
+
+  async novelty({ table, dataPath }) {
+    const data = await readTable(dataPath("tables", "covertype_20000.csv"));
+    const [x, y] = [data.tensor(data.columns.slice(0, -1)), data.numbers("cover_type")];
+    const order = await random.permutation(random.key(0), data.rowCount).array();
+    const isNovel = (row) => [3, 4, 6].includes(y[row]);
+    const familiar = order.filter((row) => !isNovel(row));
+    const [train, test] = [familiar.slice(3000), familiar.slice(0, 3000)].map((rows) => [
+      x.take(rows),
+      rows.map((row) => y[row]),
+    ]);
+    const compare = "probabilities";
+    const methods = {
+      ...deterministic({}),
+      "fw-SVGD, softmax": bnn.fwSvgd({ compare }),
+      "h-SVGD, softmax": bnn.hSvgd({ compare }),
+      pSGLD: bnn.deepEnsemble({ stochastic: true }),
+      "stochastic fw-SVGD, softmax": bnn.fwSvgd({ compare, stochastic: true }),
+    };
+    const rows = [];
+    for (const [name, method] of Object.entries(methods)) {
+      const runs = await overSeeds(3, async (seed) => {
+        const options = { method, seed, particles: 5, steps: 1000, validation: 0, weightVariance: 1 };
+        const classifier = await bnn.fitClassifier(...train, options);
+        const novelty = await classifier.evaluateNovelty(...test, x.take(order.filter(isNovel)));
+        return { ...(await classifier.evaluate(...test)), ...novelty };
+      });
+      const column = (pick, digits) => withError(runs.map(pick), digits);
+      rows.push({
+        method: name,
+        "accuracy, %": column((scores) => 100 * scores.accuracy, 1),
+        NLL: column((scores) => -scores.logLikelihood),
+        ECE: column((scores) => scores.calibrationError),
+        "AUROC(H)": column((scores) => scores.entropy.auroc),
+        "AUROC(MD)": column((scores) => scores.disagreement.auroc),
+        "paper, on images": published[name],
+      });
+    }
+    table("novelty", rows);
+  },
+
+  async tables({ table, dataPath }) {
+    const [errors, likelihoods] = [[], []];
+    for (const [name, method] of Object.entries({ ...deterministic({}), pSGLD: stochastic({}).pSGLD })) {
+      const [error, likelihood] = [{ RMSE: name }, { "log likelihood": name }];
+      for (const [data, file] of Object.entries(tableFiles)) {
+        const options = {
+          method,
+          particles: 5,
+          steps: 1000,
+          weightVariance: 0.2,
+          validation: 0.1,
+          refit: false,
+        };
+        const scores = await scoresOnSplits(dataPath("tables", file), options);
+        [error[data], likelihood[data]] = [scores.rmse, scores.logLikelihood];
+      }
+      errors.push(error);
+      likelihoods.push(likelihood);
+    }
+    table("rmse", errors);
+    table("log-likelihood", likelihoods);
+  },
+};
