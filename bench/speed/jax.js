@@ -102,15 +102,26 @@ export const work = {
       return np.square(errors).mean(-1).sum().mul(rows).add(np.square(w).sum()).mul(-0.5);
     };
     const step = jit((w, x, y) => move(w.ref, grad(posteriors)(w, x, y), bandwidth, stepSize));
-    return () => step(particles.ref, features.ref, targets.ref).data();
+    // jax-js 0.1.25 on WASM gives wrong values where matmul broadcasts a matrix over this batch.
+    const tiled = np.tile(features.reshape([1, ...features.shape]), [particles.shape[0], 1, 1]);
+    return () => step(particles.ref, tiled.ref, targets.ref).data();
   },
 
+  // The score and the Laplacian are worked out by hand: nested grads were slower, and gave other answers.
   scoreMatchingGradient({ points, w1, b1, w2, b2, w3 }) {
     const loss = (p, batch) => {
-      const layer = (x, k) => np.tanh(np.matmul(x, p[k].ref).add(p[k + 1].ref));
-      const score = grad((x) => np.matmul(layer(layer(x, 0), 2), p[4].ref).sum());
-      const curvature = (axis) => grad((x) => score(x).slice([], axis).sum())(batch.ref).slice([], axis);
-      return np.square(score(batch.ref)).sum(-1).mul(0.5).add(curvature(0)).add(curvature(1)).mean();
+      const [first, firstBias, second, secondBias, last] = p;
+      const h1 = np.tanh(np.matmul(batch, first.ref).add(firstBias));
+      const d1 = np.square(h1.ref).mul(-1).add(1);
+      const bend = np.matmul(h1.ref.mul(d1.ref).mul(np.square(first.ref).sum(0).mul(-2)), second.ref);
+      const h2 = np.tanh(np.matmul(h1, second.ref).add(secondBias));
+      const d2 = np.square(h2.ref).mul(-1).add(1);
+      const u = np.matmul(d1.ref.mul(first.ref.slice(0)), second.ref);
+      const v = np.matmul(d1.mul(first.slice(1)), second);
+      const output = (z) => np.matmul(z.mul(d2.ref), last.ref);
+      const squares = np.square(output(u.ref)).add(np.square(output(v.ref)));
+      const laplacian = np.matmul(bend.sub(np.square(u).add(np.square(v)).mul(h2).mul(2)).mul(d2), last);
+      return squares.mul(0.5).add(laplacian).mean();
     };
     const gradient = jit(grad(loss));
     return async () => {

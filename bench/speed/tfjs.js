@@ -109,13 +109,18 @@ export const work = {
     return () => read(() => move(particles, scores(particles), bandwidth, stepSize));
   },
 
+  // The score and the Laplacian are worked out by hand, since tf.grad does not nest three deep.
   scoreMatchingGradient({ points, ...parameters }) {
     registerGradients();
     const gradient = tf.grads((w2, w1, b1, b2, w3) => {
-      const layer = (x, w, b) => tf.tanh(add(matMul(x, w), b));
-      const score = tf.grad((x) => sum(matMul(layer(layer(x, w1, b1), w2, b2), w3)));
-      const curvature = (axis) => column(tf.grad((x) => sum(column(score(x), axis)))(points), axis);
-      return mean(add(mul(sum(square(score(points)), -1, true), 0.5), add(curvature(0), curvature(1))));
+      const h1 = tf.tanh(add(matMul(points, w1), b1));
+      const h2 = tf.tanh(add(matMul(h1, w2), b2));
+      const [d1, d2] = [h1, h2].map((h) => sub(1, square(h)));
+      const bend = matMul(mul(mul(h1, d1), mul(sum(square(w1), 0), -2)), w2);
+      const [u, v] = tf.split(w1, 2).map((row) => matMul(mul(d1, row), w2));
+      const output = (z) => matMul(mul(z, d2), w3);
+      const laplacian = output(sub(bend, mul(mul(add(square(u), square(v)), h2), 2)));
+      return mean(add(mul(add(square(output(u)), square(output(v))), 0.5), laplacian));
     });
     const { w1, b1, w2, b2, w3 } = parameters;
     return () => read(() => gradient([w2, w1, b1, b2, w3]));
