@@ -1,0 +1,216 @@
+import {
+  bnn,
+  concat,
+  dist,
+  jit,
+  kernels,
+  learnSampler,
+  ones,
+  optim,
+  random,
+  scan,
+  squaredMmd,
+  svgd,
+  targets,
+} from "steinflow";
+import { plots, readTable } from "steinflow/node";
+import { readFolds, tableFiles } from "./support/regression-tables.js";
+import { mean, overSeeds, withError } from "./support/statistics.js";
+
+export const paper =
+  'Kawamura & Takabe, "Accelerating Convergence of Stein Variational Gradient Descent via Deep Unfolding"';
+
+/** A function from a seed to `measure` of the particles after each `every` steps. */
+function curveOf(dynamics, { initial, steps, every }, measure) {
+  const compiled = jit((key) => {
+    const [forStart, forSteps] = random.split(key, 2);
+    const step = (state, stepKey) => [dynamics.step(state, stepKey), null];
+    const stretch = (state, stretchKey) => {
+      const [next] = scan(step, state, random.split(stretchKey, every));
+      return [next, measure(next.particles)];
+    };
+    return scan(stretch, dynamics.init(initial(forStart)), random.split(forSteps, steps / every))[1];
+  });
+  return (seed) => compiled(random.key(seed)).array();
+}
+
+/** The paper's two methods, trained and not, and its two baselines, tuned on the training data and not. */
+async function methodsFor(task) {
+  const { target, initial, period, loss, batchSize, dusvgd, chebyshev } = task;
+  const learn = async (method, params, { rate, iterations }) => {
+    const options = { method, params, initial, steps: period, loss, batchSize, iterations };
+    return (await learnSampler(target, { ...options, optimizer: optim.adam(rate) })).dynamics();
+  };
+  const constant = (stepSize) => svgd(target, { stepSize });
+  const rmsprop = (rate) => svgd(target, { optimizer: optim.rmsprop(rate) });
+  async function tuned(name, make, grid) {
+    const costs = [];
+    for (const rate of grid) costs.push(task.cost(await curveOf(make(rate), task, task.training)(0)));
+    const best = grid[costs.indexOf(Math.min(...costs.filter((cost) => !Number.isNaN(cost))))];
+    return [`${name}, tuned: ${best}`, make(best)];
+  }
+  return [
+    ["DUSVGD", await learn("dusvgd", { stepSizes: ones([period]).mul(dusvgd.stepSize) }, dusvgd)],
+    ["C-DUSVGD", await learn("c-dusvgd", chebyshev.range, chebyshev)],
+    ["RMSProp, 0.01", rmsprop(0.01)],
+    [`constant, ${dusvgd.stepSize}`, constant(dusvgd.stepSize)],
+    ["Chebyshev, untrained", await learn("c-dusvgd", chebyshev.range, { ...chebyshev, iterations: 0 })],
+    await tuned("RMSProp", rmsprop, task.rmspropRates),
+    await tuned("constant", constant, task.stepSizes),
+  ];
+}
+
+/** Runs every method on the test measure. `published` lists the paper's figures for the first four. */
+async function report({ table, plot }, id, task, published) {
+  const [rows, series] = [[], []];
+  for (const [method, dynamics] of await methodsFor(task)) {
+    const curves = await overSeeds(task.trials, curveOf(dynamics, task, task.test));
+    const average = curves[0].map((_, k) => mean(curves.map((curve) => curve[k])));
+    rows.push({
+      method,
+      ...task.summary(
+        average,
+        curves.map((curve) => curve.at(-1)),
+      ),
+      paper: published[rows.length],
+    });
+    series.push({ name: method, x: average.map((_, k) => (k + 1) * task.every), y: average });
+  }
+  table(id, rows);
+  await plot(id, plots.lines(series, { title: id, xLabel: "steps", ...task.axes }));
+}
+
+const finalOf = (values, digits) => (values.every(Number.isFinite) ? withError(values, digits) : "diverged");
+
+/** §IV-A, where `weight` is that of the mode at 2.5. */
+const mixture = (id, weight) => (tools) => {
+  const [threshold, every, steps] = [0.02, 10, 400];
+  const target = targets.gaussianMixture([[-2], [2.5]], { weights: [1 - weight, weight] });
+  const mmdTo = (draws) => (particles) =>
+    squaredMmd(particles, draws, { kernel: kernels.rbf({ bandwidth: 2 }) });
+  const [training, test] = [900, 1000].map((n, seed) => mmdTo(target.sample(random.key(seed), n)));
+  const stepsToThreshold = (curve) => (curve.findIndex((mmd) => mmd < threshold) + 1) * every || Infinity;
+  const task = {
+    ...{ target, every, steps, training, test, loss: training, period: 10, batchSize: 10, trials: 10 },
+    initial: (key) => random.normal(key, [100, 1]).sub(2),
+    dusvgd: { stepSize: 2, rate: 1e-2, iterations: 100 },
+    chebyshev: { range: { alpha: 0.3, beta: 1 }, rate: 1e-3, iterations: 40 },
+    stepSizes: [1, 2, 3, 4, 6, 8, 12],
+    rmspropRates: [0.03, 0.1, 0.2, 0.3, 0.5, 1],
+    // The area under the curve rewards both speed and staying there.
+    cost: (curve) => mean(curve.map(Math.log)),
+    summary: (average, finals) => ({
+      [`steps to MMD² < ${threshold}`]:
+        stepsToThreshold(average) > steps ? `> ${steps}` : stepsToThreshold(average),
+      [`MMD² at ${steps}`]: finalOf(finals, 4),
+    }),
+    axes: { yLabel: "MMD²", logY: true, reference: { y: threshold } },
+  };
+  return report(tools, id, task, ["≈ 20", "≈ 30", "≈ 280", "≈ 200"]);
+};
+
+/** §IV-B on 20,000 rows. The score is 29 times smaller than on the whole table, so all steps are 29 times the paper's. */
+async function logistic(tools) {
+  const data = await readTable(tools.dataPath("tables", "covertype_20000.csv"));
+  const order = random.permutation(random.key(0), data.rowCount);
+  const raw = data.tensor(data.columns.slice(0, -1)).take(order).astype("float32");
+  const labels = data.tensor(data.columns.at(-1)).take(order).eq(2).astype("float32");
+  const cut = 0.8 * data.rowCount;
+  const inputs = raw.sub(raw.slice(0, cut).mean(0)).div(raw.slice(0, cut).variance(0).sqrt().maximum(0.01));
+  const [x, y] = [inputs.slice(0, cut), labels.slice(0, cut)];
+  await Promise.all([x.data(), y.data(), inputs.data(), labels.data()]);
+  const target = targets.logisticRegression(x, y, { prior: { shape: 1, rate: 0.01 }, batchSize: 100 });
+  const accuracyOn = (from, to) => (particles) =>
+    target
+      .predict(particles, inputs.slice(from, to))
+      .gt(0.5)
+      .astype("float32")
+      .eq(labels.slice(from, to))
+      .astype("float32")
+      .mean()
+      .mul(100);
+  const task = {
+    ...{ target, every: 50, steps: 500, period: 10, trials: 3 },
+    initial(key) {
+      const precisions = dist.gamma(1, 0.01).sample(random.fold(key, 0), [100, 1]);
+      return concat(
+        [random.normal(random.fold(key, 1), [100, x.shape[1]]).mul(precisions.rsqrt()), precisions.log()],
+        1,
+      );
+    },
+    loss(particles, _, key) {
+      const rows = random.integers(key, [500], 0, cut);
+      const chances = target.predict(particles, x.take(rows)).clip(1e-6, 1 - 1e-6);
+      return dist.bernoulli(chances).logProb(y.take(rows)).mean().neg();
+    },
+    training: accuracyOn(0, 4000),
+    test: accuracyOn(cut),
+    dusvgd: { stepSize: 5.8e-4, rate: 1e-7 * 29 * 25, iterations: 5000 / 25 },
+    chebyshev: {
+      range: { alpha: 200 / 29 ** 0.5, beta: 500 / 29 ** 0.5 },
+      rate: (0.1 * 10) / 29 ** 0.5,
+      iterations: 1000 / 10,
+    },
+    stepSizes: [1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03],
+    rmspropRates: [0.001, 0.003, 0.01, 0.03, 0.1],
+    cost: (curve) => -curve.at(-1),
+    summary: (average, finals) => ({
+      "accuracy at step 50, %": average[0],
+      "at step 500, %": finalOf(finals, 1),
+    }),
+    axes: { yLabel: "test accuracy, %" },
+  };
+  await report(tools, "logistic", task, [73.3, 73.4, 71.6, 70.7]);
+}
+
+/** §IV-C with 10 particles. Errors are in standard deviations of the response. */
+async function network(tools) {
+  const { train, test } = (await readFolds(tools.dataPath("tables", tableFiles.Boston))).split(0);
+  const variance = { shape: 1, scale: 0.01 };
+  const target = await bnn.regression(...train, {
+    hidden: [50],
+    weightVariance: variance,
+    noiseVariance: variance,
+  });
+  const scale = await train[1].variance().item();
+  const squaredErrorOn =
+    ([x, y]) =>
+    (particles) =>
+      target
+        .predictor(particles)
+        .members(x.astype("float32"))
+        .mean(0)
+        .sub(y.astype("float32"))
+        .square()
+        .mean()
+        .div(scale);
+  const logRmseOn = (part) => (particles) =>
+    squaredErrorOn(part)(particles)
+      .log()
+      .div(2 * Math.LN10);
+  const task = {
+    ...{ target, every: 150, steps: 3000, period: 15, trials: 2 },
+    initial: (key) => target.initial(key, 10),
+    loss: squaredErrorOn(train),
+    training: logRmseOn(train),
+    test: logRmseOn(test),
+    dusvgd: { stepSize: 1e-4, rate: 1e-6 * 25, iterations: 7500 / 25 },
+    chebyshev: { range: { alpha: 50, beta: 50 }, rate: 1, iterations: 100 },
+    stepSizes: [3e-5, 1e-4, 3e-4, 1e-3],
+    rmspropRates: [3e-4, 0.001, 0.003, 0.01],
+    cost: (curve) => curve.at(-1),
+    summary: (average, finals) => ({
+      "log₁₀ RMSE at step 150": average[0],
+      "at step 3000": finalOf(finals, 2),
+    }),
+    axes: { yLabel: "log₁₀ test RMSE" },
+  };
+  await report(tools, "network", task, [-0.18, -0.028, 0.12, 0.92]);
+}
+
+export const experiments = {
+  mixture: mixture("mixture", 0.75),
+  "even-mixture": mixture("even-mixture", 0.5),
+  logistic,
+  network,
+};
