@@ -33,6 +33,7 @@ export async function tune({ rates, options }, { target, start, goal, maxSteps }
       const lowest = Math.min(...curve.filter(Number.isFinite));
       const isBetter = !best || steps < best.steps || (steps === best.steps && lowest < best.lowest);
       if (isBetter) best = { rate, factor, steps, lowest, curve };
+      if (steps === 0) return best;
     }
   }
   return best;
