@@ -6,6 +6,7 @@ import {
   requireCount,
   SteinflowError,
   type Tensor,
+  where,
   zeros,
   zerosLike,
 } from "../../core/index.ts";
@@ -28,7 +29,7 @@ export interface AdversarialOptions extends StepOptions, RadialOptions {
   subsetSize?: number;
   /** The adversary's updates in each step. Default 10. */
   iterations?: number;
-  /** Its optimiser. Default `optim.adagrad(0.1)`. */
+  /** Its optimiser, whose moves count in the particles' standard deviations. Default `optim.adagrad(0.1)`. */
   adversaryOptimizer?: Optimizer;
   /** What it changes. Default `"both"`. */
   learn?: "points" | "bandwidth" | "both";
@@ -40,8 +41,21 @@ export interface AdversarialOptions extends StepOptions, RadialOptions {
   repulsion?: Setting;
 }
 
-/** The induced points, and the logarithm of the factor on the bandwidth. */
+/**
+ * The induced points, and the logarithm of the factor on the bandwidth. The points are in standard deviations from
+ * the particles' mean: at fixed places, as in the paper, the particles can leave them behind and then stop.
+ */
 type Adversary = { points: Tensor; logScale: Tensor };
+
+function frameOf(particles: Tensor): { mean: Tensor; sd: Tensor } {
+  const variance = particles.variance(0);
+  return { mean: particles.mean(0), sd: where(variance.eq(0), 1, variance).sqrt() };
+}
+
+function placed(adversary: Adversary, particles: Tensor): Adversary {
+  const { mean, sd } = frameOf(particles);
+  return { ...adversary, points: adversary.points.mul(sd).add(mean) };
+}
 
 export interface AdversarialState extends FlowState {
   adversary: Adversary;
@@ -103,9 +117,10 @@ export function adversarialSvgd(
       inducedKsd(kernelOf(adversary), adversary.points, sample, statistic).neg();
     const iterate = ([adversary, moments]: [Adversary, unknown]): [[Adversary, unknown], null] => {
       const { points, logScale } = adversary;
-      const slope = grad<[Adversary]>(loss)(adversary);
+      const here = placed(adversary, state.particles);
+      const slope = grad<[Adversary]>(loss)(here);
       if (repulsion !== 0) {
-        const apart = steinField(kernelOf(adversary), points, points, zerosLike(points));
+        const apart = steinField(kernelOf(here), here.points, here.points, zerosLike(points));
         slope.points = slope.points.sub(apart.mul(settingLike(repulsion, apart)));
       }
       const [move, next] = optimizer.update(slope, moments, adversary);
@@ -129,7 +144,11 @@ export function adversarialSvgd(
         const message = `the U-statistic needs two particles, but got ${describe(particles)}. Use statistic: "v".`;
         throw new SteinflowError("shape", operation, message);
       }
-      const points = particles.take(randomSubset(key, n, sizeFor(n)));
+      const { mean, sd } = frameOf(particles);
+      const points = particles
+        .take(randomSubset(key, n, sizeFor(n)))
+        .sub(mean)
+        .div(sd);
       const adversary = { points, logScale: zeros([], { dtype: particles.dtype }) };
       return { ...init(particles, key), adversary, adversaryMoments: optimizer.init(adversary) };
     },
@@ -149,7 +168,7 @@ export function adversarialSvgd(
         point: particles.take(rows),
         score: scores.take(rows),
       });
-      const velocity = inducedField(kernelOf(adversary), adversary.points, {
+      const velocity = inducedField(kernelOf(adversary), placed(adversary, particles).points, {
         point: particles,
         score: scores,
       });

@@ -79,8 +79,7 @@ async function posterior({ table, plot, dataPath }) {
   const sizes = [
     [10, 5],
     [50, 20],
-    [100, 20],
-    [250, 50],
+    [150, 35],
   ];
   const rows = [];
   const series = [];
@@ -88,7 +87,7 @@ async function posterior({ table, plot, dataPath }) {
     const y = [];
     for (const [n, m] of sizes) {
       const trial = (first, key) =>
-        squaredMmd(unroll(methodsFor(model, m)[name], start(first, n), 3000, { key }), reference);
+        squaredMmd(unroll(methodsFor(model, m)[name], start(first, n), 2000, { key }), reference);
       y.push(await (await overKeys(2, trial)).sqrt().mean().item());
     }
     rows.push({
@@ -114,7 +113,7 @@ async function covertype({ table, plot, dataPath }) {
   for (const [name, method] of Object.entries(
     methodsFor(model, 40, { optimizer: optim.adagrad(0.05) }, { batchSize: 40 }),
   )) {
-    const y = await (await overKeys(2, (first, key) => traceOf(method, start(first), key, course)))
+    const y = await (await overKeys(1, (first, key) => traceOf(method, start(first), key, course)))
       .mean(0)
       .array();
     const time = await stepMilliseconds(method, start(random.key(0)));

@@ -78,12 +78,12 @@ async function judge(target, methods, { seeds, offset = 0 }) {
 async function gaussian({ table, plot }) {
   const rows = [];
   for (const [d, seeds] of [
-    [5, 3],
-    [20, 2],
+    [5, 2],
+    [20, 1],
     [50, 1],
   ]) {
     const target = targets.gaussian(zeros([d]));
-    const judged = await judge(target, methodsFor(target, [], [1, 3]), { seeds, offset: 10 });
+    const judged = await judge(target, methodsFor(target, [], d < 50 ? [1, 3] : [3]), { seeds, offset: 10 });
     rows.push(...judged.map((row) => ({ D: d, ...row })));
   }
   table("gaussian", rows);
@@ -105,14 +105,16 @@ async function spaceship({ table }) {
 
 async function densifying({ table }) {
   const rows = [];
-  for (const band of [1, 4, 19]) {
+  for (const band of [1, 19]) {
     // A product of two positive definite matrices, entry by entry, is one too.
     const precision = matrix(
       20,
       (i, j) => 0.5 ** Math.abs(i - j) * Math.max(0, 1 - Math.abs(i - j) / (band + 1)),
     );
     const covariance = await linalg.solve(tensor(precision), eye(20)).array();
-    const target = targets.gaussian(zeros([20]), { covariance });
+    const lambda = tensor(precision);
+    // The precision gives the score directly, which matters at 60 scores a sweep.
+    const target = { ...targets.gaussian(zeros([20]), { covariance }), score: (x) => x.matmul(lambda).neg() };
     const factors = matrix(20, (i, j) => [i, j])
       .flat()
       .filter(([i, j]) => precision[i][j] !== 0);
@@ -161,7 +163,7 @@ async function diffusion({ table, plot }) {
     record: (state) => state.particles,
   });
   const results = { NUTS: chains.info.slice(500).reshape([-1, 50]) };
-  for (const [name, method] of Object.entries(methodsFor(target, null, [5, 10]))) {
+  for (const [name, method] of Object.entries(methodsFor(target, null, [5]))) {
     results[name] = (await run(method, start, { steps: STEPS })).particles;
   }
   const reference = vmap(pathOf)(results.NUTS);

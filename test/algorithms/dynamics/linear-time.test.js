@@ -188,7 +188,12 @@ function answer(options, ys, particles = column(xs)) {
   };
   const method = adversarialSvgd(standardNormal, { ...rule, ...options });
   const state = method.init(particles, key);
-  return method.step({ ...state, adversary: { ...state.adversary, points: column(ys) } }, key);
+  const points = column(ys).sub(particles.mean()).div(particles.variance().sqrt());
+  const next = method.step({ ...state, adversary: { ...state.adversary, points } }, key);
+  return {
+    ...next,
+    adversary: { ...next.adversary, points: next.adversary.points.sub(points).add(column(ys)) },
+  };
 }
 const ys = [-0.5, 1];
 
@@ -247,6 +252,12 @@ test("for particles from N(μ, 1), the field at an induced point tends to its cl
   const g = (-0.8 / Math.SQRT2) * Math.exp(-((0.2 - 0.8) ** 2) / 4);
   const move = answer({ iterations: 0 }, [0.2], start).particles.sub(start);
   await near(t, move, start.sub(0.2).square().div(-2).exp().mul(g), 1e-4);
+});
+
+test("the induced points keep up with particles that start small and far away", async (t) => {
+  const end = unroll(adversarialSvgd(standardNormal), cloud(6, [60, 2]).mul(0.01).add(5), 1000);
+  await near(t, end.mean(0), [0, 0], 0.1);
+  await near(t, end.variance(0), [1, 1], 0.2);
 });
 
 test("bad options are refused", (t) => {
