@@ -37,7 +37,7 @@ export interface AdversarialOptions extends StepOptions, RadialOptions {
   statistic?: Statistic;
   /** The number of random particles in that estimate. Default: all. */
   batchSize?: number;
-  /** α, the weight of a repulsion among the induced points (eq. 16). Default 0. */
+  /** α, the weight of a repulsion among the induced points (eq. 16), without which they merge. Default 0.03 / bandwidth. */
   repulsion?: Setting;
 }
 
@@ -56,6 +56,9 @@ function placed(adversary: Adversary, particles: Tensor): Adversary {
   const { mean, sd } = frameOf(particles);
   return { ...adversary, points: adversary.points.mul(sd).add(mean) };
 }
+
+const kernelFor = ({ logScale }: Adversary, base: Tensor, particles: Tensor): FittedKernel =>
+  rbf({ bandwidth: base.mul(logScale.exp()) }).fit(particles);
 
 export interface AdversarialState extends FlowState {
   adversary: Adversary;
@@ -98,12 +101,12 @@ export function adversarialSvgd(
 ): Dynamics<AdversarialState> {
   requireTarget(operation, target);
   requireOptions(operation, options, ["stepSize", "optimizer", "bandwidth", "lengthScale", ...ownOptions]);
-  const { statistic = "v", batchSize } = options;
+  const { statistic = "v", batchSize, repulsion } = options;
   const sizeFor = subsetSizeRule(operation, options.subsetSize);
   const iterations = requireCount(operation, "iterations", options.iterations ?? 10);
   const optimizer = requireOptimizer(operation, options.adversaryOptimizer ?? adagrad(0.1));
   const learn = requireChoice(operation, "learn", options.learn ?? "both", ["points", "bandwidth", "both"]);
-  const repulsion = requireSetting(operation, "repulsion", options.repulsion ?? 0, "at least 0");
+  if (repulsion !== undefined) requireSetting(operation, "repulsion", repulsion, "at least 0");
   const fewest = minimumPoints(operation, statistic);
   if (batchSize !== undefined) requireCount(operation, "batchSize", batchSize, fewest);
   const isGiven = (options.bandwidth ?? options.lengthScale) !== undefined;
@@ -112,7 +115,10 @@ export function adversarialSvgd(
   const { init } = along(zeros([]));
 
   /** The adversary's iterations against fixed particles. */
-  function climb(state: AdversarialState, kernelOf: (adversary: Adversary) => FittedKernel, sample: Scored) {
+  function climb(state: AdversarialState, base: Tensor, sample: Scored) {
+    const kernelOf = (adversary: Adversary) => kernelFor(adversary, base, sample.point);
+    // The squared KSD has the units of 1 / bandwidth, so the default balance holds at any scale.
+    const alpha = repulsion ?? base.mean().pow(-1).mul(0.03);
     const loss = (adversary: Adversary) =>
       inducedKsd(kernelOf(adversary), adversary.points, sample, statistic).neg();
     const iterate = ([adversary, moments]: [Adversary, unknown]): [[Adversary, unknown], null] => {
@@ -121,7 +127,7 @@ export function adversarialSvgd(
       const slope = grad<[Adversary]>(loss)(here);
       if (repulsion !== 0) {
         const apart = steinField(kernelOf(here), here.points, here.points, zerosLike(points));
-        slope.points = slope.points.sub(apart.mul(settingLike(repulsion, apart)));
+        slope.points = slope.points.sub(apart.mul(settingLike(alpha, apart)));
       }
       const [move, next] = optimizer.update(slope, moments, adversary);
       const moved = {
@@ -161,17 +167,19 @@ export function adversarialSvgd(
       const base = isGiven
         ? givenPrecision(particles).pow(-1)
         : sampledMedian(particles, kernelKey, Math.log(Math.max(sizeFor(n), 2)));
-      const kernelOf = ({ logScale }: Adversary) =>
-        rbf({ bandwidth: base.mul(logScale.exp()) }).fit(particles);
       const rows = randomSubset(batchKey, n, batchSize ?? n);
-      const [adversary, adversaryMoments] = climb(state, kernelOf, {
+      const [adversary, adversaryMoments] = climb(state, base, {
         point: particles.take(rows),
         score: scores.take(rows),
       });
-      const velocity = inducedField(kernelOf(adversary), placed(adversary, particles).points, {
-        point: particles,
-        score: scores,
-      });
+      const velocity = inducedField(
+        kernelFor(adversary, base, particles),
+        placed(adversary, particles).points,
+        {
+          point: particles,
+          score: scores,
+        },
+      );
       return { ...along(velocity).step(state, key), adversary, adversaryMoments };
     },
   };

@@ -42,7 +42,7 @@ const scaling = (tools) =>
 
 async function gaussian({ table }) {
   const rows = [];
-  const adversaries = [{ statistic: "u" }, { repulsion: 0.01 }];
+  const adversaries = [{ statistic: "u" }, { repulsion: 0 }];
   for (const [name, adversary] of [
     ...names.map((n) => [n, {}]),
     ...adversaries.map((a) => ["adversarial", a]),
