@@ -156,7 +156,7 @@ test("an undeclared bound and a missing variance are pointed out", async (t) => 
   const bounded = await sample((x) => where(x.sum().gt(0), standard(x), NaN), { dimension: 1 });
   t.is(codesOf(bounded)[0], "non-finite-density");
   assertMatches(t, bounded, { "x[1]": { mean: Math.sqrt(2 / Math.PI), sd: Math.sqrt(1 - 2 / Math.PI) } });
-  const cauchy = await sample((x) => x.square().log1p().sum().neg(), { dimension: 1 });
+  const cauchy = await sample((x) => x.square().log1p().sum().neg(), { dimension: 1, draws: 2000 });
   t.deepEqual(codesOf(cauchy), ["heavy-tails"]);
 });
 
