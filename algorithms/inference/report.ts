@@ -40,7 +40,7 @@ async function compare(particles: Record<string, Tensor>, rows: Row[]) {
     worstOf(gaps, ({ ratio }) => Math.abs(ratio - 1)),
   ];
   const repaired = !(shifted.shift <= 0.1 && Math.abs(scaled.ratio - 1) <= 0.1);
-  const facts = `at worst, the particles' mean of ${shifted.name} differed by ${shifted.shift.toFixed(2)} sd, and their sd of ${scaled.name} was ${warn.rounded(scaled.ratio)} times the chains'`;
+  const facts = `at worst, the particles' mean of ${shifted.name} differed by ${shifted.shift.toFixed(2)} sd, and their sd of ${scaled.name} was ${scaled.ratio.toPrecision(3)} times the chains'`;
   const verdict = repaired
     ? `The particles were off, and the chains repaired them: ${facts}.`
     : `The chains confirmed the particles: ${facts}.`;

@@ -5,7 +5,7 @@ import type { Model } from "../models/model.ts";
 import type { Job } from "./job.ts";
 import { eachScalar, type Row, worstOf } from "./summary.ts";
 
-export const rounded = (value: number): string => String(Number(value.toPrecision(3)));
+const rounded = (value: number): string => String(Number(value.toPrecision(3)));
 
 /** The name of an unconstrained coordinate, or of its parameter where entries and coordinates do not match up. */
 function coordinateName({ parameters, names }: Model, coordinate: number): string {

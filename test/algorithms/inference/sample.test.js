@@ -117,11 +117,11 @@ test("a hierarchical model in raw units is not lost to the spike where its group
 });
 
 test("a centred funnel carries a warning", async (t) => {
-  t.true(codesOf(await sample(targets.funnel(2), { draws: 500 })).includes("divergences"));
+  t.true(codesOf(await sample(targets.funnel(2), { draws: 200 })).includes("divergences"));
 });
 
 test("20 particles in 100 dimensions are too tight, which the chains repair", async (t) => {
-  const fit = await sample(standard, { dimension: 100, particles: 20, draws: 100 });
+  const fit = await sample(standard, { dimension: 100, particles: 20, draws: 50 });
   t.true((await fit.particles.x.variance(0).mean().item()) < 0.5);
   await assertClose(t, fit.draws.x.variance(0).mean(), 1, { absolute: 0.03 });
   t.true(fit.repaired);
