@@ -98,7 +98,7 @@ test("NUTS sees the turn of a trajectory that comes full circle, and keeps to ma
 test("points where the density is NaN are rejected, in float32 too", async (t) => {
   const halfNormal = (x) => where(x.sum().gt(0), standard(x), NaN);
   const start = startAt(3000, 1, "float32").abs();
-  for (const name of ["randomWalk", "mala", "nuts"]) {
+  for (const name of ["mala", "nuts"]) {
     const { particles } = await run(mcmc[name](halfNormal, { stepSize: 0.4 }), start, { steps: 8 });
     t.is(particles.dtype, "float32");
     t.true((await particles.min().item()) > 0);

@@ -110,14 +110,14 @@ test("a hierarchical model in raw units is not lost to the spike where its group
       return prior.add(dist.normal(mu, tau).logProb(a).sum()).add(dist.normal(a, sigma).logProb(y).sum());
     },
   });
-  const fit = await sample(model, { seed: 3 });
+  const fit = await sample(model, { seed: 3, particles: 32 });
   t.deepEqual(fit.warnings, []);
   // With a flat prior and equal groups, the mean of mu is the grand mean. Its sd is about 40.
   await assertClose(t, fit.draws.mu.mean(), y.mean(), { absolute: 4 });
 });
 
 test("a centred funnel carries a warning", async (t) => {
-  t.true(codesOf(await sample(targets.funnel(2), { draws: 200 })).includes("divergences"));
+  t.true(codesOf(await sample(targets.funnel(2), { draws: 200, particles: 32 })).includes("divergences"));
 });
 
 test("20 particles in 100 dimensions are too tight, which the chains repair", async (t) => {
@@ -144,19 +144,28 @@ test("improper densities are named as such", async (t) => {
       .sum();
   const unidentified = ([a, b]) => standard(a.add(b.mul(3)));
   for (const target of [separable, unidentified])
-    t.deepEqual(codesOf(await sample(target, { dimension: 2, draws: 10 })), ["improper-density"]);
+    t.deepEqual(codesOf(await sample(target, { dimension: 2, draws: 10, particles: 16 })), [
+      "improper-density",
+    ]);
   const unused = defineModel({
     parameters: { a: param.real(), b: param.positive() },
     logDensity: ({ a }) => standard(a),
   });
-  t.regex((await sample(unused, { draws: 10 })).warnings[0].message, /does not fall off as b moves/);
+  t.regex(
+    (await sample(unused, { draws: 10, particles: 16 })).warnings[0].message,
+    /does not fall off as b moves/,
+  );
 });
 
 test("an undeclared bound and a missing variance are pointed out", async (t) => {
   const bounded = await sample((x) => where(x.sum().gt(0), standard(x), NaN), { dimension: 1 });
   t.is(codesOf(bounded)[0], "non-finite-density");
   assertMatches(t, bounded, { "x[1]": { mean: Math.sqrt(2 / Math.PI), sd: Math.sqrt(1 - 2 / Math.PI) } });
-  const cauchy = await sample((x) => x.square().log1p().sum().neg(), { dimension: 1, draws: 2000 });
+  const cauchy = await sample((x) => x.square().log1p().sum().neg(), {
+    dimension: 1,
+    draws: 2000,
+    particles: 16,
+  });
   t.deepEqual(codesOf(cauchy), ["heavy-tails"]);
 });
 
