@@ -62,7 +62,9 @@ async function loadDawn(): Promise<GPU | string> {
 export async function openDevice(acceptsSoftware: boolean): Promise<Device | string> {
   const gpu = builtInGpu() ?? (await loadDawn());
   if (typeof gpu === "string") return gpu;
-  const adapter = await gpu.requestAdapter({ powerPreference: "high-performance" });
+  // On Windows, Chromium ignores a preference and prints a warning about it.
+  const mayPrefer = gpu === dawn || !navigator.userAgent?.includes("Windows");
+  const adapter = await gpu.requestAdapter(mayPrefer ? { powerPreference: "high-performance" } : {});
   if (!adapter) return "there is no WebGPU adapter";
   const { vendor, architecture, description, isFallbackAdapter } = adapter.info ?? {};
   const name = description || [vendor, architecture].filter(Boolean).join(" ") || "unnamed";

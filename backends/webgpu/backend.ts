@@ -3,11 +3,13 @@ import { arrayTypes, type DType, type HostArray } from "../../core/dtype.ts";
 import { SteinflowError } from "../../core/errors.ts";
 import type { Graph } from "../../core/graph.ts";
 import { compile } from "../compiler/compile.ts";
+import { Arena } from "./arena.ts";
 import { Encoder, type Region } from "./encoder.ts";
 import { perform } from "./execution.ts";
-import { Arena, type Linked, link } from "./linking.ts";
+import type { Place } from "./layout.ts";
+import { type Linked, Linker } from "./linking.ts";
 import { Pool } from "./pool.ts";
-import { emitProgram, type Place, type Program } from "./program.ts";
+import { emitProgram, type Program } from "./program.ts";
 import { Queue } from "./queue.ts";
 import { Residents } from "./residents.ts";
 
@@ -43,6 +45,7 @@ export class Gpu {
   private readonly pool: Pool;
   private readonly queue: Queue;
   private readonly encoder: Encoder;
+  private readonly linker: Linker;
   private readonly arena: Arena;
   private readonly residents: Residents<Input>;
   private readonly programs = new WeakMap<Graph, Program>();
@@ -53,6 +56,7 @@ export class Gpu {
     this.device = device;
     this.pool = pool;
     this.encoder = new Encoder(device, pool);
+    this.linker = new Linker(device);
     this.arena = new Arena(pool);
     this.residents = new Residents(pool);
     // A buffer whose allocation failed would spoil every later use.
@@ -147,7 +151,7 @@ export class Gpu {
     await this.save(leaving);
     for (const owner of leaving) residents.release(owner);
 
-    const linked = this.linked.get(program) ?? (await this.queue.checked(() => link(this.device, program)));
+    const linked = this.linked.get(program) ?? (await this.queue.checked(() => this.linker.link(program)));
     this.linked.set(program, linked);
     const copies = await this.queue.checked(async () => {
       const pages = this.arena.pagesFor(program);

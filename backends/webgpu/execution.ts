@@ -1,8 +1,10 @@
 import type { HostArray } from "../../core/dtype.ts";
 import { tally } from "../counters.ts";
 import type { Encoder, Region } from "./encoder.ts";
-import { type Linked, PART_BYTES } from "./linking.ts";
-import type { Command, Gates, Place } from "./program.ts";
+import type { Place } from "./layout.ts";
+import type { Linked } from "./linking.ts";
+import type { Command, Gates } from "./program.ts";
+import { LAUNCH_BYTES } from "./wgsl/shader.ts";
 
 /** A `while` runs this many guarded rounds before the host first asks whether it is done, and then twice as many. */
 const FIRST_ROUNDS = 4;
@@ -34,7 +36,7 @@ export async function perform(commands: readonly Command[], execution: Execution
       encoder.launch(
         pipelines[command.shader],
         bindings,
-        command.part * PART_BYTES,
+        command.part * LAUNCH_BYTES,
         command.groups,
         command.work,
       );

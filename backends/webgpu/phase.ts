@@ -35,7 +35,8 @@ export interface Phase {
   readonly declarations?: string;
   readonly reads: readonly Access[];
   readonly writes: readonly Access[];
-  code(memory: Memory): string;
+  /** If `isStrict`, an expression must round in the same way in every shader that computes it. */
+  code(memory: Memory, isStrict: boolean): string;
 }
 
 export const groupsFor = (threads: number): number => Math.ceil(threads / LANES);

@@ -1,17 +1,12 @@
-import { SteinflowError } from "../../core/errors.ts";
 import { range } from "../../core/shape.ts";
-import type { Buffer } from "../compiler/expression.ts";
-import { bytesOf, planMemory } from "../compiler/memory.ts";
-import { allSteps, type Plan, type Routine, type Step, writesOf } from "../compiler/plan.ts";
+import { allSteps, type Plan, type Routine, type Step } from "../compiler/plan.ts";
 import { tally } from "../counters.ts";
 import { type Executable, instantiate } from "../wasm/backend.ts";
 import type { Dispatch } from "./dispatches.ts";
-import { DISPATCH, lowered } from "./lowering.ts";
-import { LANES, MAX_WORK, type Memory } from "./phase.ts";
+import { type Limits, layOut, type Place } from "./layout.ts";
+import { DISPATCH, lowered, recognisesValues } from "./lowering.ts";
+import { LANES, MAX_WORK } from "./phase.ts";
 import { type Guard, shaderOf } from "./wgsl/shader.ts";
-
-/** Where a buffer lies in the arena. `offset` is in bytes. */
-export type Place = Buffer & { readonly page: number; readonly offset: number };
 
 /** The conditions under which a command applies, for the host to read. */
 export type Gates = readonly { readonly place: Place; readonly wanted: boolean }[];
@@ -28,69 +23,23 @@ export type Command =
  */
 export interface Program {
   readonly shaders: readonly string[];
-  /** Each distinct first workgroup and round that a launch starts from. */
-  readonly parts: readonly (readonly [number, number])[];
+  /** Each distinct value of the shaders' uniform `launch`, as words. */
+  readonly parts: readonly (readonly number[])[];
   readonly commands: readonly Command[];
   readonly pageBytes: readonly number[];
   readonly inputs: readonly Place[];
   readonly outputs: readonly Place[];
 }
 
-export interface Limits {
-  readonly maxStorageBufferBindingSize: number;
-  readonly maxBufferSize: number;
-  readonly maxStorageBuffersPerShaderStage: number;
-  readonly maxComputeWorkgroupsPerDimension: number;
-}
-
-const ALIGNMENT = 16;
-
-const mebibytes = (bytes: number): string => `${Math.ceil(bytes / 2 ** 20)} MiB`;
-
-function refuse(problem: string): never {
-  throw new SteinflowError("limit", "webgpu", `${problem}. Work in batches, or call setBackend("wasm").`);
-}
-
-function layOut(plan: Plan, limits: Limits): { placeOf(buffer: Buffer): Place; pageBytes: number[] } {
-  const limit =
-    limits.maxBufferSize < limits.maxStorageBufferBindingSize
-      ? "maxBufferSize"
-      : "maxStorageBufferBindingSize";
-  // Shaders count words in int32.
-  const pageSize = Math.floor(Math.min(limits[limit], 2 ** 32) / ALIGNMENT) * ALIGNMENT;
-  for (const buffer of [...plan.inputs, ...allSteps(plan.steps).flatMap(writesOf)]) {
-    if (bytesOf(buffer) <= pageSize) continue;
-    refuse(
-      `an array of ${buffer.size} elements takes ${mebibytes(bytesOf(buffer))}, but this device's ${limit} is ${mebibytes(pageSize)}`,
-    );
-  }
-  const { offsets, bytes } = planMemory(plan, ALIGNMENT, () => 0, pageSize);
-  const pages = Math.max(1, Math.ceil(bytes / pageSize));
-  if (pages > limits.maxStorageBuffersPerShaderStage) {
-    refuse(
-      `this computation needs ${pages} buffers of ${mebibytes(pageSize)} at once, but this device's maxStorageBuffersPerShaderStage is ${limits.maxStorageBuffersPerShaderStage}`,
-    );
-  }
-  tally.compiled(allSteps(plan.steps), bytes);
-  return {
-    pageBytes: range(pages).map((page) => Math.min(pageSize, bytes - page * pageSize)),
-    placeOf(buffer) {
-      const address = buffer.size === 0 ? 0 : (offsets.get(buffer) as number);
-      return { ...buffer, page: Math.floor(address / pageSize), offset: address % pageSize };
-    },
-  };
-}
-
 /** Throws if the plan needs what the device does not have. */
 export function emitProgram(original: Plan, limits: Limits): Program {
   const plan = lowered(original);
   const { placeOf, pageBytes } = layOut(plan, limits);
-  const memory: Memory = {
-    word(buffer, index) {
-      const { page, offset } = placeOf(buffer);
-      return `page${page}[${offset / 4} + ${index}]`;
-    },
-  };
+  const isStrict = recognisesValues(original);
+  tally.compiled(
+    allSteps(plan.steps),
+    pageBytes.reduce((a, b) => a + b),
+  );
   const [shaders, parts] = [new Map<string, number>(), new Map<string, number>()];
   const numbered = (table: Map<string, number>, key: string): number =>
     table.get(key) ?? table.set(key, table.size).size - 1;
@@ -98,7 +47,8 @@ export function emitProgram(original: Plan, limits: Limits): Program {
   /** A dispatch is cut up if it has too many workgroups for the device, or too much work for its watchdog. */
   function launches(dispatch: Dispatch, guards: readonly Guard[]): Command[] {
     const { phases } = dispatch;
-    const shader = numbered(shaders, shaderOf(dispatch, guards, memory, pageBytes.length));
+    const { code, offsets } = shaderOf(dispatch, guards, { placeOf, pages: pageBytes.length, isStrict });
+    const shader = numbered(shaders, code);
     const all = Math.max(...phases.map(({ groups }) => groups));
     const each = phases.reduce((total, { groups, work }) => total + groups * LANES * work, 0) / all;
     const most = Math.min(Math.ceil(MAX_WORK / each), limits.maxComputeWorkgroupsPerDimension);
@@ -108,7 +58,7 @@ export function emitProgram(original: Plan, limits: Limits): Program {
         return {
           kind: "launch",
           shader,
-          part: numbered(parts, `${k * most},${round}`),
+          part: numbered(parts, [k * most, round, 0, 0, ...offsets].join()),
           groups,
           work: groups * each,
         };
@@ -171,7 +121,7 @@ export function emitProgram(original: Plan, limits: Limits): Program {
   const commands = commandsOf(plan.steps, []);
   return {
     shaders: [...shaders.keys()],
-    parts: [...parts.keys()].map((key) => key.split(",").map(Number) as [number, number]),
+    parts: [...parts.keys()].map((key) => key.split(",").map(Number)),
     commands,
     pageBytes,
     inputs: plan.inputs.map(placeOf),

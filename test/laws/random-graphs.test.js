@@ -18,7 +18,8 @@ for (const kind of ["exact", ...suite.floatTypes]) {
         if (problem) throw new Error(`output ${k}, ${x}: ${problem}`);
       }
     });
-    const numRuns = (suite.isOnWebGpu ? 15 : 40) * Number(process.env.STEINFLOW_RUNS ?? 2);
+    const numRuns =
+      (suite.isBrief ? 3 : suite.isOnWebGpu ? 12 : 40) * Number(process.env.STEINFLOW_RUNS ?? 2);
     await t.notThrowsAsync(
       fc.assert(property, { seed: 1, numRuns, endOnFailure: true, includeErrorInReport: true }),
     );

@@ -121,7 +121,7 @@ export function testLaws(cases) {
         [[choices[0], largest[0], choices[1] ?? choices[0]], 4],
         [largest, 10],
         [largest.toReversed(), 5],
-      ];
+      ].slice(suite.isBrief ? -1 : 0);
       const numRuns = examples.length + Number(process.env.STEINFLOW_RUNS ?? (suite.isOnWebGpu ? 0 : 2));
       for (const [name, law] of Object.entries(laws)) {
         const property = fc.asyncProperty(fc.tuple(size, size, size), fc.noBias(fc.nat()), (sizes, seed) =>

@@ -14,8 +14,8 @@ export function elementwise(kernel: Kernel): Phase {
     work: length,
     length,
     ...accessesOf(kernel, outer),
-    code(memory) {
-      const writer = new Writer(memory);
+    code(memory, isStrict) {
+      const writer = new Writer(memory, isStrict);
       writer.block(`if (thread < ${sizeOf(outer)})`, () => {
         const counters = unravel("thread", outer).map((position) => writer.declare(position));
         for (const { buffer, index, value } of stores) {

@@ -1,3 +1,4 @@
+import { SteinflowError } from "../../../core/errors.ts";
 import { range, sizeOf } from "../../../core/shape.ts";
 import type { Buffer, Expressions, Index } from "../../compiler/expression.ts";
 import type { Kernel, Store } from "../../compiler/plan.ts";
@@ -7,9 +8,16 @@ import { tiledScheme } from "./tiled.ts";
 import { chooseTiling } from "./tiling.ts";
 import { treeScheme } from "./tree.ts";
 
+/** Counters are int32, and run somewhat past the last term. */
+const MAX_TERMS = 2 ** 30;
+
 /** The phases of a fused kernel. A reduction that is split is followed by one over its partial results. */
 export function kernelPhases(kernel: Kernel, make: Expressions, allocate: Allocate): Phase[] {
   if (kernel.inner.length === 0) return [elementwise(kernel)];
+  if (sizeOf(kernel.inner) > MAX_TERMS) {
+    const message = `a reduction has ${sizeOf(kernel.inner)} terms, but a shader counts only to ${MAX_TERMS}. Reduce one axis at a time, or call setBackend("wasm").`;
+    throw new SteinflowError("limit", "webgpu", message);
+  }
   const tiling = chooseTiling(kernel);
   const scheme = tiling ? tiledScheme(kernel, tiling) : treeScheme(kernel);
   const { splits } = scheme.division;

@@ -52,7 +52,7 @@ export function tiledScheme(original: Kernel, tiling: Tiling): Scheme {
       length: groups > 1 ? Infinity : copies * lengthOf(kernel) + 30,
       sharedWords: tiling.sharedWords,
       ...accessesOf(kernel),
-      code: (memory) => tiledCode(new Writer(memory), kernel, tiling, division, grid),
+      code: (memory, isStrict) => tiledCode(new Writer(memory, isStrict), kernel, tiling, division, grid),
     }),
   };
 }

@@ -54,7 +54,7 @@ export function treeScheme(original: Kernel): Scheme {
       sharedWords: lanes > 1 ? LANES * Math.min(kernel.stores.length, TOTALS_AT_ONCE) : 0,
       reads: accessesOf(kernel, isTermwise ? kernel.inner : threadLoops).reads,
       writes: accessesOf(kernel, threadLoops).writes,
-      code: (memory) => treeCode(new Writer(memory), kernel, division, lanes, groups),
+      code: (memory, isStrict) => treeCode(new Writer(memory, isStrict), kernel, division, lanes, groups),
     }),
   };
 }

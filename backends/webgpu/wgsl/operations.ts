@@ -36,27 +36,31 @@ export function combine(reduce: Reducer, dtype: DType, a: string, b: string): st
 const isSum = ({ op, dtype }: Expr): boolean =>
   dtype === "float32" && (op === "add" || op === "sub" || op === "mulAdd");
 
+const isRounded = (expr: Expr): boolean =>
+  isSum(expr) || (expr.dtype === "float32" && ["mul", "scale", "div", "sqrt"].includes(expr.op));
+
 const isOrdinaryDivisor = ({ op, value = 0 }: Expr): boolean =>
   op === "constant" && Math.abs(value) >= 2 ** -126 && Math.abs(value) <= 2 ** 126;
 
 /** The value of an arithmetic operation. `textOf` gives that of anything behind it. */
-export function operation(expr: Expr, textOf: (operand: Expr) => string): string {
+export function operation(expr: Expr, textOf: (operand: Expr) => string, isStrict: boolean): string {
   const { op, dtype, args } = expr;
-  const [a, b] = args.map(textOf);
   const isFloat = dtype === "float32";
-  // A sum inside a sum keeps its brackets, on which the special functions depend.
-  const term = (k: number): string => (isSum(args[k]) ? `pin(${textOf(args[k])})` : textOf(args[k]));
+  const [a, b, c] = args.map((arg, k) => {
+    // A sum inside a sum keeps its brackets, on which the special functions depend.
+    const isNestedSum = isSum(expr) && isSum(arg) && (op !== "mulAdd" || k === 2);
+    return isNestedSum || (isStrict && isRounded(arg)) ? `pin(${textOf(arg)})` : textOf(arg);
+  });
   switch (op) {
     case "add":
     case "sub":
-      return `${term(0)} ${SYMBOLS[op]} ${term(1)}`;
     case "mul":
-      return `${a} * ${b}`;
+      return `${a} ${SYMBOLS[op]} ${b}`;
     case "mulAdd": {
       // WGSL does not say which way a sum rounds.
       const rounds =
         isFloat && args[2].op === "constant" && Math.abs((args[2].value as number) - ROUNDER) < 256;
-      return `${rounds ? `round(${a} * ${b})` : `${a} * ${b}`} + ${term(2)}`;
+      return `${rounds ? "round" : isStrict && isFloat ? "pin" : ""}(${a} * ${b}) + ${c}`;
     }
     case "div":
       return isOrdinaryDivisor(args[1]) ? `${a} / ${b}` : `divide(${a}, ${b})`;

@@ -9,12 +9,14 @@ export type Counters = readonly string[];
 /** Writes statements. An expression is computed once for each value of the counters that it depends on. */
 export class Writer {
   readonly memory: Memory;
+  private readonly isStrict: boolean;
   private readonly lines: string[] = [];
   private known = new Map<string, Scalar>();
   private names = 0;
 
-  constructor(memory: Memory) {
+  constructor(memory: Memory, isStrict: boolean) {
     this.memory = memory;
+    this.isStrict = isStrict;
   }
 
   get text(): string {
@@ -83,7 +85,7 @@ export class Writer {
     const operands = expr.args.map((arg) => this.scalar(arg, counters));
     const bits = bitOperation(expr, operands);
     if (bits) return asBits(dtype, this.declare(bits));
-    const value = operation(expr, (operand) => this.scalar(operand, counters).value);
+    const value = operation(expr, (operand) => this.scalar(operand, counters).value, this.isStrict);
     if (op !== "host") return asValue(dtype, this.declare(value));
     const result = this.declare(operands[1].value, "var");
     this.line(`if (${operands[0].value} != 0u) { ${result} = ${value}; }`);

@@ -72,6 +72,16 @@ test.serial("an SVGD step takes at most 4 dispatches, and many steps take one su
   }
 });
 
+test.serial(
+  "a pairwise sum goes through workgroup memory, and is split over j when it has few rows",
+  async (t) => {
+    const { shaders, step } = await programOfRun(cloud(1000));
+    const longest = step.reduce((a, b) => (b.work > a.work ? b : a));
+    t.regex(shaders[longest.shader], /var<workgroup> tile/);
+    t.true(longest.groups > (10 * 1000) / 64);
+  },
+);
+
 test.serial("no buffer grows as n², and no dispatch grows past the watchdog's bound", async (t) => {
   for (const n of [1000, 10_000, 100_000, 1_000_000]) {
     const { pageBytes, step } = await programOfRun(cloud(n));
@@ -130,12 +140,23 @@ test.serial("a fused sum of 20 distinct tensors is within the limit on bindings"
   );
 });
 
-test.serial("an array past the limit on a binding is refused by name", async (t) => {
+test.serial("work that cannot be split is refused by the name of the limit", async (t) => {
   const error = await t.throwsAsync(filled(34e6, 0).exp().data(), {
     instanceOf: SteinflowError,
     code: "limit",
   });
   t.regex(error.message, /34000000 elements takes 130 MiB.*maxStorageBufferBindingSize is 128 MiB/);
+  const nine = Array.from({ length: 9 }, (_, k) => arange(3e7).add(k).cumsum(0));
+  await t.throwsAsync(nine.reduce((a, b) => a.add(b)).data(), {
+    code: "limit",
+    message: /maxStorageBuffersPerShaderStage is 8/,
+  });
+  await t.throwsAsync(
+    arange(2 ** 31 - 1)
+      .sum()
+      .data(),
+    { code: "limit", message: /2147483647 terms/ },
+  );
 });
 
 test.serial("work past the limits on workgroups and on one binding is split", async (t) => {

@@ -2,11 +2,13 @@
 import test from "ava";
 import {
   cond,
+  full,
   grad,
   linalg,
   medianSquaredDistance,
   pairwise,
   scan,
+  steinDirection,
   tensor,
   vmap,
   where,
@@ -75,6 +77,14 @@ const floatCases = {
     pairwise((x, y) => x.dot(y), real([65, 4]), real([130, 4]), { reduce: "logsumexp" }),
   "pairwise sums of few rows, with many results each": (real) =>
     pairwise((x, y) => x.mul(y).abs(), real([3, 35]), real([200, 35])),
+  "the gradient of a pairwise maximum, which compares values from two shaders": (real) => {
+    const ys = real([90, 3]);
+    return grad((xs) => pairwise((x, y) => x.dot(y).mul(0.7).add(y.get(0)), xs, ys, { reduce: "max" }).sum())(
+      real([70, 3]),
+    );
+  },
+  "the Stein direction of coincident particles": () =>
+    [1, 5].map((n) => steinDirection(full([n, 1], 2), (x) => x.square().sum().mul(-0.5))),
   "the median distance of many points": (real) => medianSquaredDistance(real([301, 5])),
   "Cholesky factors and triangular solves": (real) =>
     [

@@ -1,0 +1,3 @@
+import { suite } from "../../support/backend.js";
+
+suite.isBrief = true;
