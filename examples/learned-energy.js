@@ -7,7 +7,7 @@ const plotPath = process.argv[2] ?? "out/learned-energy.svg";
 const [forData, forStart, forCheck] = random.split(random.key(0), 3);
 
 // Only the samples reach the estimator. Put your own [n, 2] tensor here.
-const source = targets.twoMoons();
+const source = targets.donut();
 const data = source.sample(forData, 2000);
 
 // The energy is a small network. Its loss holds a Laplacian, so training takes third derivatives.

@@ -1,7 +1,7 @@
 // What the tests by Hyvärinen score share (Wu, Diao, Elkhalil, Ding & Tarokh, "Score-Based Hypothesis Testing
 // for Unnormalized Models").
 import { scan } from "../../autodiff/index.ts";
-import { random, type Tensor, zeros } from "../../core/index.ts";
+import { random, SteinflowError, type Tensor, zeros } from "../../core/index.ts";
 import { requireOptions, type Warning } from "../arguments.ts";
 import { hyvarinenFor, type ProbeOptions } from "../scores/losses.ts";
 import type { Target } from "../targets/target.ts";
@@ -18,7 +18,7 @@ import {
 export interface ScoreTestOptions {
   /** Draws from the null hypothesis, at least ten times as many as are tested. */
   nullDraws?: TestedDraws;
-  /** `"bootstrap"` resamples the `nullDraws`, and is the default if there are any. */
+  /** The default, `"bootstrap"`, resamples the `nullDraws`. `"asymptotic"` can do without them, but less exactly. */
   calibration?: "bootstrap" | "asymptotic";
   /** How often a true null hypothesis may be rejected. Default: 0.05. */
   level?: number;
@@ -58,9 +58,14 @@ export async function prepareScoreTest(
   own: readonly string[],
 ) {
   requireOptions(operation, options, [...own, "nullDraws", "calibration", "level", "replicates", "seed"]);
-  const { nullDraws, calibration = nullDraws ? "bootstrap" : "asymptotic", seed = 0 } = options;
-  if (calibration !== "asymptotic" && !(calibration === "bootstrap" && nullDraws))
-    refuse(operation, "calibration", '"asymptotic", or "bootstrap" with nullDraws', calibration);
+  const { nullDraws, calibration = "bootstrap", seed = 0 } = options;
+  if (calibration !== "asymptotic" && calibration !== "bootstrap")
+    refuse(operation, "calibration", '"bootstrap" or "asymptotic"', calibration);
+  if (calibration === "bootstrap" && !nullDraws) {
+    const message =
+      'the bootstrap needs the option nullDraws, draws from the null hypothesis. Without them, pass calibration: "asymptotic", which can reject too often in small samples.';
+    throw new SteinflowError("argument", operation, message);
+  }
   const { level, replicates } = levelAndReplicates(
     operation,
     options,

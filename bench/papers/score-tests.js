@@ -101,12 +101,12 @@ const ksd = ({ model, draws }, seed) =>
 async function levels(model, other) {
   const asymptotic = { calibration: "asymptotic", replicates: 5000 };
   const tests = {
-    "simple, bootstrap (default with null draws)": simple(),
+    "simple, bootstrap (default)": simple(),
     "simple, asymptotic with null draws": simple(asymptotic),
-    "simple, asymptotic (default without)": simple({ ...asymptotic, nullDraws: undefined }),
-    "composite, bootstrap (default with null draws)": composite(),
+    "simple, asymptotic without them": simple({ ...asymptotic, nullDraws: undefined }),
+    "composite, bootstrap (default)": composite(),
     "composite, asymptotic with null draws": composite(asymptotic),
-    "composite, asymptotic (default without)": composite({ ...asymptotic, nullDraws: undefined }),
+    "composite, asymptotic without them": composite({ ...asymptotic, nullDraws: undefined }),
     "outlier detector": async ({ model, draws, nullDraws }, seed) =>
       (await fitOutlierDetector(nullDraws, model.family(model.params), { seed })).test(draws.slice(0, 10)),
   };

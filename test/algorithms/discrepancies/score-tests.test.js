@@ -37,6 +37,7 @@ const withMean = (mean) => (x) =>
     .sub(mean)
     .dot(precision.matmul(x.sub(mean)))
     .mul(-0.5);
+const calibration = "asymptotic";
 const origin = float64([0, 0]);
 /** The draws, moved to have exactly this mean. */
 const around = (draws, mean) => draws.sub(draws.mean(0)).add(float64(mean));
@@ -46,7 +47,10 @@ test("for a Gaussian mean the composite statistic is n x̄ᵀΣ⁻²x̄, whateve
   const draws = around(correlated(2, 100), [0.1, -0.05]);
   const shifted = (mean) => (x) => withMean(mean)(x).add(mean.exp().sum());
   for (const family of [withMean, shifted]) {
-    const { statistic, params, warnings } = await compositeHyvarinenTest(draws, family, { params: origin });
+    const { statistic, params, warnings } = await compositeHyvarinenTest(draws, family, {
+      params: origin,
+      calibration,
+    });
     await assertClose(t, statistic, await precision.matmul(draws.mean(0)).square().sum().mul(100).item(), {
       relative: 1e-6,
     });
@@ -78,7 +82,7 @@ test("for exp(−τx⁴), τ̂ = ΣΔE / Σ‖∇E‖² and the limit is 23.67 �
     .lt(proposed.square().sub(0.390625).square().neg().squeeze())
     .data();
   const all = proposed.take([...keeps.keys()].filter((row) => keeps[row]));
-  const draws = all.slice(0, 200).mul(0.9);
+  const draws = all.slice(0, 200).mul(0.97);
   const family = (tau) => (x) => x.square().square().sum().mul(tau).neg();
   const result = await compositeHyvarinenTest(draws, family, {
     params: 1,
@@ -89,6 +93,7 @@ test("for exp(−τx⁴), τ̂ = ΣΔE / Σ‖∇E‖² and the limit is 23.67 �
   const tau = (await draws.square().sum().mul(12).item()) / squares;
   await assertClose(t, result.params, tau, { relative: 1e-4 });
   await assertClose(t, result.statistic, (tau - 1) ** 2 * squares, { relative: 1e-6 });
+  t.true(result.pValue > 0.05 && result.pValue < 0.9, `${result.pValue}`);
   // K is a mean of x¹², so it takes many draws to come this close.
   await assertClose(
     t,
@@ -116,7 +121,7 @@ test("the simple statistic is 2n μᵀΣ⁻²(x̄ − μ/2), with the power 0.88
     .erfinv()
     .mul(Math.SQRT2);
   await assertClose(t, z.sub(1.6449).div(-Math.SQRT2).erfc().div(2), 0.883, { absolute: 0.01 });
-  const same = await hyvarinenTest(draws, normal, { alternative: normal });
+  const same = await hyvarinenTest(draws, normal, { alternative: normal, calibration });
   t.deepEqual([same.statistic, same.pValue], [0, 1]);
 });
 
@@ -129,9 +134,9 @@ test("the tests hold their level, and find a shift", async (t) => {
     replicates: 99,
   });
   for (const run of [
-    (x, options) => hyvarinenTest(x, withMean(origin), { ...options, alternative }),
+    (x, options) => hyvarinenTest(x, withMean(origin), { ...options, alternative, calibration }),
     (x, options) => hyvarinenTest(x, withMean(origin), { ...options, alternative, nullDraws }),
-    (x, options) => compositeHyvarinenTest(x, withMean, { ...options, params: origin }),
+    (x, options) => compositeHyvarinenTest(x, withMean, { ...options, params: origin, calibration }),
     (x) => detector.test(x),
   ]) {
     // Of 40 trials at level 0.25, a test that holds its level rejects 3 to 18 with probability 0.997.
@@ -174,7 +179,8 @@ test("the detector takes a bare score, knows its tails, and has the AUC of the c
 });
 
 test("degenerate draws get an answer or a reason", async (t) => {
-  const composite = (x, options) => compositeHyvarinenTest(x, withMean, { params: origin, ...options });
+  const composite = (x, options) =>
+    compositeHyvarinenTest(x, withMean, { params: origin, calibration, ...options });
   const codes = ({ warnings }) => warnings.map(({ code }) => code);
   t.true((await composite(zeros([60, 2]).add(1))).reject);
   t.deepEqual(codes(await composite(correlated(0, 5))), ["few-effective-draws"]);
@@ -185,9 +191,11 @@ test("degenerate draws get an answer or a reason", async (t) => {
   t.deepEqual(codes(await composite(correlated(0, 60), { iterations: 1 })), ["not-converged"]);
   await t.throwsAsync(composite(correlated(0, 1)), { message: /at least 2 row/ });
   await t.throwsAsync(composite(pool, { nullDraws: pool.log() }), { message: /row \d+ of the nullDraws/ });
-  await t.throwsAsync(composite(pool, { calibration: "bootstrap" }), { message: /with nullDraws/ });
+  await t.throwsAsync(composite(pool, { calibration: "bootstrap" }), {
+    message: /needs the option nullDraws/,
+  });
   await t.throwsAsync(
-    compositeHyvarinenTest(pool, (p) => withMean(p.sum()), { params: origin }),
+    compositeHyvarinenTest(pool, (p) => withMean(p.sum()), { params: origin, calibration }),
     { message: /redundant/ },
   );
   await t.throwsAsync(hyvarinenTest(pool, normal), { message: /alternative/ });
