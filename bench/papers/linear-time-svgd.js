@@ -106,12 +106,12 @@ async function posterior({ table, plot, dataPath }) {
 async function covertype({ table, plot, dataPath }) {
   const { training, test } = await readBinaryTask(dataPath("tables", "covertype_20000.csv"), 2);
   const model = targets.logisticRegression(...training, { prior, batchSize: 100 });
-  const start = (key) => hierarchicalStart(key, 200, model.dimension);
-  const course = { stops: 16, stride: 250, measure: (x) => accuracy(model, x, test) };
+  const start = (key) => hierarchicalStart(key, 100, model.dimension);
+  const course = { stops: 8, stride: 250, measure: (x) => accuracy(model, x, test) };
   const rows = [];
   const series = [];
   for (const [name, method] of Object.entries(
-    methodsFor(model, 40, { optimizer: optim.adagrad(0.05) }, { batchSize: 40 }),
+    methodsFor(model, 20, { optimizer: optim.adagrad(0.05) }, { batchSize: 20 }),
   )) {
     const y = await (await overKeys(1, (first, key) => traceOf(method, start(first), key, course)))
       .mean(0)
@@ -121,7 +121,7 @@ async function covertype({ table, plot, dataPath }) {
       method: name,
       "accuracy at 250": y[0],
       "at 1,000": y[3],
-      "at 4,000": y[15],
+      "at 2,000": y[7],
       "CPU ms a step": time,
     });
     series.push({ name, x: y.map((_, k) => 250 * (k + 1)), y });

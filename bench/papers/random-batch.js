@@ -130,7 +130,7 @@ async function covertype({ table, plot, dataPath }) {
   const { training, test } = await readBinaryTask(dataPath("tables", "covertype_20000.csv"), 2);
   const model = targets.logisticRegression(...training, { prior: { shape: 1, rate: 0.01 }, batchSize: 100 });
   const optimizer = optim.adagrad(0.05);
-  const start = (key) => hierarchicalStart(key, 512, model.dimension);
+  const start = (key) => hierarchicalStart(key, 64, model.dimension);
   const rows = [];
   const series = [];
   for (const [name, method, early, late, seconds] of [
