@@ -62,14 +62,14 @@ for (const [name, covariance, acceptance] of [
 }
 
 test("exact draws stay exact under steps so long that the integrator is far off", async (t) => {
-  const start = startAt(8000, 2).mul(float64([1, 3]));
+  const start = startAt(20000, 2).mul(float64([1, 3]));
   const target = (x) => standard(x.div(float64([1, 3])));
   for (const name of ["randomWalk", "mala", "hmc", "nuts"]) {
     const { particles } = await run(mcmc[name](target, { stepSize: name === "hmc" ? 1.2 : 1.6 }), start, {
       steps: 6,
     });
-    // The standard error of each variance is 1.6%.
-    await assertClose(t, particles.variance(0), [1, 9], { relative: 0.05 }, name);
+    // The standard error of each variance is 1%.
+    await assertClose(t, particles.variance(0), [1, 9], { relative: 0.04 }, name);
     t.true((await particles.ne(start).mean().item()) > 0.9, name);
   }
 });
