@@ -154,8 +154,10 @@ export const experiments = {
   async rbm({ table }) {
     const rows = [];
     for (const [visible, hidden, sd] of [
+      [50, 40, 0],
       [50, 40, 0.01],
       [50, 40, 0.03],
+      [8, 4, 0],
       [8, 4, 0.2],
     ]) {
       const [forWeights, forVisible, forHidden, forPool] = random.split(random.key(0), 4);
@@ -173,7 +175,7 @@ export const experiments = {
         return { model, draws: sample(truth, forDraws, 100), nullDraws, alternative: family(truth) };
       };
       const tests = {
-        simple: simple(),
+        ...(sd > 0 && { simple: simple() }),
         KSD: ksd,
         ...(visible < 50 && { composite: composite({ replicates: 39, iterations: 30 }) }),
       };
