@@ -160,11 +160,10 @@ function scaling(tools) {
   const methods = {
     "p = 2": dynamics.randomBatchSvgd(target, { batchSize: 2 }),
     "p = 8": dynamics.randomBatchSvgd(target),
-    "p = 32": dynamics.randomBatchSvgd(target, { batchSize: 32 }),
     "p = 8, with replacement": dynamics.randomBatchSvgd(target, { replacement: true }),
     SVGD: svgd(target),
   };
-  return timeAgainstSize(tools, methods, [1e4, 3e4, 1e5, 1e6], { SVGD: 3e4, "p = 8, with replacement": 3e4 });
+  return timeAgainstSize(tools, methods, [1e4, 1e5, 1e6], { SVGD: 1e4 });
 }
 
 export const experiments = { mixture, banana, covertype, scaling };

@@ -130,7 +130,7 @@ async function pima(tools) {
 
 async function covertype(tools) {
   const { model, ...task } = await logisticTask(tools.dataPath("tables", "covertype_20000.csv"), 2);
-  const settings = { methods: { SPOS: dynamics.spos }, shown: [2, 4], seeds: 1, grid: [0.3, 1, 3] };
+  const settings = { methods: { SPOS: dynamics.spos }, shown: [2, 3], seeds: 1, grid: [0.3, 3], n: 16 };
   await race(tools, "covertype", model, { ...task, ...settings });
 }
 
