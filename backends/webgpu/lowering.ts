@@ -88,7 +88,7 @@ export function lowered(plan: Plan): Plan {
     for (const step of steps.flatMap(withCounter)) {
       const phases =
         step.kind === "kernel"
-          ? kernelPhases(step, make, allocate)
+          ? kernelPhases(step, make, allocate, waiting)
           : step.kind === "routine" && routinePhases(step, allocate);
       if (phases) waiting.push(...phases);
       else result.push(...packed(waiting.splice(0)).map(asRoutine), inside(step));

@@ -12,14 +12,19 @@ import { treeScheme } from "./tree.ts";
 const MAX_TERMS = 2 ** 30;
 
 /** The phases of a fused kernel. A reduction that is split is followed by one over its partial results. */
-export function kernelPhases(kernel: Kernel, make: Expressions, allocate: Allocate): Phase[] {
+export function kernelPhases(
+  kernel: Kernel,
+  make: Expressions,
+  allocate: Allocate,
+  earlier: readonly Phase[] = [],
+): Phase[] {
   if (kernel.inner.length === 0) return [elementwise(kernel)];
   if (sizeOf(kernel.inner) > MAX_TERMS) {
     const message = `a reduction has ${sizeOf(kernel.inner)} terms, but a shader counts only to ${MAX_TERMS}. Reduce one axis at a time, or call setBackend("wasm").`;
     throw new SteinflowError("limit", "webgpu", message);
   }
   const tiling = chooseTiling(kernel);
-  const scheme = tiling ? tiledScheme(kernel, tiling) : treeScheme(kernel);
+  const scheme = tiling ? tiledScheme(kernel, tiling) : treeScheme(kernel, earlier);
   const { splits } = scheme.division;
   if (splits === 1) return [scheme.phase(kernel)];
 

@@ -1,7 +1,7 @@
 import { sizeOf } from "../../../core/shape.ts";
 import { expressionsBehind } from "../../compiler/expression.ts";
 import { type Kernel, rootsOf } from "../../compiler/plan.ts";
-import { LANES, powerOfTwoFrom } from "../phase.ts";
+import { LANES, type Phase, powerOfTwoFrom } from "../phase.ts";
 import { fromBits, toBits, unravel } from "../wgsl/types.ts";
 import { Writer } from "../wgsl/writer.ts";
 import { accessesOf, lengthOf } from "./accesses.ts";
@@ -32,16 +32,28 @@ function lanesFor({ outer, inner, stores }: Kernel): number {
   return Math.max(1, Math.min(wanted, powerOfTwoFrom(sizeOf(inner) / 16)));
 }
 
+/** With one term for each thread, a sum of everything can share the dispatch that makes its terms. */
+function readsTermwise(kernel: Kernel, earlier: readonly Phase[]): boolean {
+  const { reads } = accessesOf(kernel, kernel.inner);
+  return earlier.some(({ writes }) =>
+    writes.some(
+      ({ buffer, pattern }) =>
+        pattern && reads.some((read) => read.buffer === buffer && read.pattern === pattern),
+    ),
+  );
+}
+
 /** Some lanes each reduce a share of the terms of one result, and combine their totals in a binary tree. */
-export function treeScheme(original: Kernel): Scheme {
+export function treeScheme(original: Kernel, earlier: readonly Phase[]): Scheme {
   const [results, terms] = [sizeOf(original.outer), sizeOf(original.inner)];
-  const lanes = lanesFor(original);
+  const isTermwise =
+    results === 1 && terms > LANES && terms <= LANES ** 3 && readsTermwise(original, earlier);
+  const lanes = isTermwise ? LANES : lanesFor(original);
   const groups = Math.ceil((results * lanes) / LANES);
   const cost = costPerTerm(original);
-  let division = divide(terms, { groups, lanes, cost, maxTerms: MAX_TERMS });
-  // With one term for each thread, a sum of everything can share the dispatch that makes its terms.
-  const isTermwise = results === 1 && lanes === LANES && division.splits > 1 && terms <= LANES ** 3;
-  if (isTermwise) division = { splits: Math.ceil(terms / LANES), rounds: 1, span: LANES };
+  const division = isTermwise
+    ? { splits: Math.ceil(terms / LANES), rounds: 1, span: LANES }
+    : divide(terms, { groups, lanes, cost, maxTerms: MAX_TERMS });
   const threadLoops = lanes === 1 && division.splits === 1 ? original.outer : undefined;
 
   return {

@@ -24,11 +24,11 @@ for (var j = 0; j < ${n}; j++) {
   if (rows > 0) {
     var square = ${read(memory, a, at("j", "j"))};
     for (var k = 0; k < j; k++) { square -= ${entry("j", "k")} * ${entry("j", "k")}; }
-    let pivot = choose(isFinite(square) & (square > 0.0), sqrt(square), special(0x7fc00000u));
+    let pivot = choose(isFinite(square) & (square > 0.0), squareRoot(square), special(0x7fc00000u));
     for (var i = lane % ${lanes}; i < rows; i += ${lanes}) {
       var rest = 0.5 * ${read(memory, a, at("i", "j"))} + 0.5 * ${read(memory, a, at("j", "i"))};
       for (var k = 0; k < j && i > j; k++) { rest -= ${entry("i", "k")} * ${entry("j", "k")}; }
-      ${write(memory, lower, at("i", "j"), "choose(i > j, rest / pivot, choose(i == j, pivot, 0.0))")}
+      ${write(memory, lower, at("i", "j"), "choose(i > j, divide(rest, pivot), choose(i == j, pivot, 0.0))")}
     }
   }
   storageBarrier();

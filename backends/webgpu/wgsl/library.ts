@@ -1,3 +1,4 @@
+import { DIVISION } from "./division.ts";
 import { POWER } from "./power.ts";
 import { SINUSOID } from "./sinusoid.ts";
 
@@ -38,29 +39,6 @@ fn lesser(a: f32, b: f32) -> f32 { return choose(isNan(b), b, atMost(a, b)); }
 
 fn scale(a: f32, b: f32) -> f32 { return choose((magnitude(a) == 0u) | (magnitude(b) == 0u), 0.0, a * b); }
 
-// Division is promised only for divisors from 2^-126 to 2^126.
-fn divide(a: f32, b: f32) -> f32 {
-  let factor = select(1.0, 0.25, magnitude(b) > 0x7e800000u);
-  let byZero = a * special(0x7f800000u | (bitcast<u32>(b) & 0x80000000u));
-  return choose(magnitude(b) == 0u, byZero, pin(a * factor) / pin(b * factor));
-}
-
-// A quotient may be 2.5 units in the last place off, which must not turn 6 / 3 into 1. A tiny one may flush to 0.
-fn floorOfQuotient(a: f32, b: f32) -> f32 {
-  let quotient = divide(a, b);
-  let nearest = round(quotient);
-  let isExact = isFinite(a) & isFinite(b) & (pin(nearest * b) == a);
-  let isJustBelowZero = (magnitude(quotient) < 0x800000u) & isFinite(b) & (divide(a * 0x1p24, b) < 0.0);
-  return choose(isExact, nearest, choose(isJustBelowZero, -1.0, floor(quotient)));
-}
-
-// sqrt is promised only as 1 / inverseSqrt, which leaves out 0 and ∞.
-fn squareRoot(x: f32) -> f32 {
-  let bits = bitcast<u32>(x);
-  let isItsOwnRoot = (magnitude(x) == 0u) | (bits == 0x7f800000u);
-  return choose(isItsOwnRoot, x, choose(bits > 0x7f800000u, special(0x7fc00000u), sqrt(x)));
-}
-
 // WGSL's conversions stop at the last whole number that a float can hold.
 fn saturatei32(x: f32) -> i32 { return select(select(i32(x), 0x7fffffff, ordinal(x) >= 0x4f000000), 0, isNan(x)); }
 
@@ -84,7 +62,7 @@ let sources: Map<string, string> | undefined;
 /** The functions of the library that `code` calls, directly or not. */
 export function functionsFor(code: string): string[] {
   sources ??= new Map(
-    [BASICS, POWER, SINUSOID]
+    [BASICS, DIVISION, POWER, SINUSOID]
       .flatMap((text) => text.trim().split(/\n\n(?=\S)/))
       .map((source) => [/^fn (\w+)/m.exec(source)?.[1] as string, source]),
   );

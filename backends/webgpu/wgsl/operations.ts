@@ -1,7 +1,7 @@
 import type { DType } from "../../../core/dtype.ts";
 import type { Expr } from "../../compiler/expression.ts";
 import type { Reducer } from "../../compiler/plan.ts";
-import { fromBits, toBits, typeOf } from "./types.ts";
+import { fromBits, literal, toBits, typeOf } from "./types.ts";
 
 /** One value in WGSL. Its bits are kept beside it, since a float may lose them: subnormals flush, and −0 is 0. */
 export interface Scalar {
@@ -39,8 +39,10 @@ const isSum = ({ op, dtype }: Expr): boolean =>
 const isRounded = (expr: Expr): boolean =>
   isSum(expr) || (expr.dtype === "float32" && ["mul", "scale", "div", "sqrt"].includes(expr.op));
 
-const isOrdinaryDivisor = ({ op, value = 0 }: Expr): boolean =>
-  op === "constant" && Math.abs(value) >= 2 ** -126 && Math.abs(value) <= 2 ** 126;
+const isPowerOfTwo = ({ op, value = 0 }: Expr): boolean =>
+  op === "constant" &&
+  Number.isInteger(Math.log2(Math.abs(value))) &&
+  Math.abs(Math.log2(Math.abs(value))) < 126;
 
 /** The value of an arithmetic operation. `textOf` gives that of anything behind it. */
 export function operation(expr: Expr, textOf: (operand: Expr) => string, isStrict: boolean): string {
@@ -63,7 +65,9 @@ export function operation(expr: Expr, textOf: (operand: Expr) => string, isStric
       return `${rounds ? "round" : isStrict && isFloat ? "pin" : ""}(${a} * ${b}) + ${c}`;
     }
     case "div":
-      return isOrdinaryDivisor(args[1]) ? `${a} / ${b}` : `divide(${a}, ${b})`;
+      return isPowerOfTwo(args[1])
+        ? `${a} * ${literal(dtype, 1 / (args[1].value as number))}`
+        : `divide(${a}, ${b})`;
     case "floorDivide":
       return `floorDivide${typeOf(dtype)}(${a}, ${b})`;
     case "neg":
@@ -73,7 +77,9 @@ export function operation(expr: Expr, textOf: (operand: Expr) => string, isStric
     case "sqrt":
       return `squareRoot(${a})`;
     case "floor":
-      return args[0].op === "div" ? `floorOfQuotient(${args[0].args.map(textOf).join(", ")})` : `floor(${a})`;
+      return args[0].op === "div"
+        ? `floorOfQuotient(${a}, ${args[0].args.map(textOf).join(", ")})`
+        : `floor(${a})`;
     case "min":
     case "max":
       return combine(op, dtype, a, b);

@@ -4,8 +4,6 @@
  * parts have 12 bits, so that their products are exact however the device rounds.
  */
 export const POWER = `
-fn leading(x: f32) -> f32 { return bitcast<f32>(bitcast<u32>(x) & 0xfffff000u); }
-
 fn timesPowerOfTwo(x: f32, k: i32) -> f32 {
   let whole = clamp(k, -252, 254);
   let half = whole >> 1u;

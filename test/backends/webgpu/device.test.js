@@ -28,7 +28,8 @@ const devices = await watchDevices(() => ({}));
 test.beforeEach(() => setBackend("webgpu"));
 
 const standardNormal = (x) => x.square().sum().mul(-0.5);
-const dynamics = svgd(standardNormal, { stepSize: 0.1, kernel: kernels.rbf({ bandwidth: 1 }) });
+const kernel = kernels.rbf({ bandwidth: 1 });
+const dynamics = svgd(standardNormal, { stepSize: 0.1, kernel });
 const cloud = (n, d = 2) =>
   tensor(
     Float32Array.from({ length: n * d }, (_, k) => Math.sin(k * k)),
@@ -38,7 +39,7 @@ const filled = (length, value) => tensor(new Float32Array(length).fill(value));
 const isAll = async (x, value) => (await x.data()).every((element) => element === value);
 
 /** The program of `run`'s loop, which is compiled but not run. */
-async function programOfRun(particles) {
+async function programOfRun(particles, method = dynamics) {
   const backend = currentBackend();
   installBackend({
     execute(graph, inputs) {
@@ -47,7 +48,7 @@ async function programOfRun(particles) {
       return backend.execute(graph, inputs);
     },
   });
-  const { graph } = await run(dynamics, particles, { steps: 1 }).catch((error) => error);
+  const { graph } = await run(method, particles, { steps: 1 }).catch((error) => error);
   installBackend(backend);
   const program = emitProgram(compile(graph), devices.at(-1).limits);
   return { ...program, step: program.commands.find(({ kind }) => kind === "repeat").body };
@@ -67,8 +68,10 @@ test.serial("an SVGD step takes at most 4 dispatches, and many steps take one su
     [4000, 10],
     [8000, 2],
   ]) {
-    const { step } = await programOfRun(cloud(n, d));
-    t.true(step.length <= 4, `${step.length} dispatches for ${n} × ${d}`);
+    for (const method of [dynamics, svgd(standardNormal, { kernel })]) {
+      const { step } = await programOfRun(cloud(n, d), method);
+      t.true(step.length <= 4, `${step.length} dispatches for ${n} × ${d}`);
+    }
   }
 });
 

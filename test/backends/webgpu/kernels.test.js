@@ -195,3 +195,30 @@ test.serial("powers, sines and cosines hold where WGSL's own promise nothing", a
   );
   await check(tensor([1e38, -3e38]).div(tensor(2e38)), [0.5, -1.5], 3);
 });
+
+test.serial(
+  "quotients and roots are rounded correctly, even where WGSL's own are two units off",
+  async (t) => {
+    const { prototype } = (await import("webgpu")).globals.GPUDevice;
+    const { createShaderModule } = prototype;
+    t.teardown(() => Object.assign(prototype, { createShaderModule }));
+    let spoiled = 0;
+    const spoil = (_, header, value) => {
+      spoiled++;
+      return `${header} return bitcast<f32>(bitcast<u32>(${value}) ^ 2u); }`;
+    };
+    prototype.createShaderModule = function ({ code }) {
+      return createShaderModule.call(this, { code: code.replace(/(fn rough.*\{) return (.*); \}/g, spoil) });
+    };
+    const next = uniformStream(3);
+    const [a, b] = [0, 1].map(() => Float32Array.from({ length: 5000 }, () => 1 + Math.floor(300 * next())));
+    const products = a.map((x, k) => x * b[k]);
+    t.deepEqual(await tensor(products).div(tensor(b)).data(), a);
+    t.deepEqual(
+      await tensor(a).div(tensor(b)).data(),
+      a.map((x, k) => x / b[k]),
+    );
+    t.deepEqual(await tensor(products).sqrt().data(), products.map(Math.sqrt));
+    t.true(spoiled >= 3);
+  },
+);
