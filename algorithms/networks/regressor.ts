@@ -40,7 +40,7 @@ export interface RegressionScores {
 export interface Regressor {
   predict(x: Inputs, options?: { level?: number }): Promise<RegressionPrediction>;
   evaluate(x: Inputs, y: Targets, options?: { level?: number }): Promise<RegressionScores>;
-  /** Each member's prediction [members, rows] in the units of y; lazy and differentiable. */
+  /** Each member's prediction [members, rows] in the units of y, as float32; lazy and differentiable. */
   members(x: Inputs): Tensor;
   /** Versioned JSON for `bnn.loadRegressor`. */
   save(): Promise<Saved>;

@@ -51,11 +51,12 @@ async function regressionRows(dataPath, method, options) {
 const hyperprior = { shape: 1, scale: 0.1 };
 const pair = { SVGD: {}, "S²VGD": { structure: {} } };
 
-/** The paper's priors and optimiser, with one fit and no calibration. */
+/** The paper's priors and optimiser, with five particles, one fit and no calibration. */
 const asInPaper = (structure) => ({
   method: bnn.wSvgd({ optimizer: optim.rmsprop(0.001) }),
   weightVariance: hyperprior,
   validation: 0,
+  particles: 5,
   ...(structure && { structure, factorVariance: hyperprior }),
 });
 
@@ -96,7 +97,8 @@ export const experiments = {
   },
 
   async s2vgd({ table, dataPath }) {
-    table("s2vgd", await regressionRows(dataPath, "S²VGD", pair["S²VGD"]));
+    const options = { structure: {}, weightVariance: 0.5, validation: 0.1, refit: false };
+    table("s2vgd", await regressionRows(dataPath, "S²VGD", options));
   },
 
   async "paper-settings"({ table, dataPath }) {
