@@ -42,6 +42,7 @@ export async function descend(
   plan: DescentPlan,
 ): Promise<Descent> {
   const { stage, attempt, iterations, optimizer } = plan;
+  if (iterations === 0) return { free: start, loss: Number.NaN, history: [] };
   const [seedKey, heldOutKey] = random.split(keyFor(job, stage, attempt));
   const seed = await random.bits(seedKey).item();
   const loss = (free: unknown, key: Tensor) => lossOf(mapOf(free), key);

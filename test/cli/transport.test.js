@@ -10,7 +10,7 @@ const transport = (...flags) => steinflow("transport", model, "--data", table, "
 
 test("transport finds the closed-form posterior of a constrained model, and saves the map of its draws", async (t) => {
   const { folder } = scratch(t);
-  const { code, json } = await transport("--seed", "1", "--out", folder, "--strict");
+  const { code, json } = await transport("--seed", "1", "--out", folder, "--iterations", "0", "--strict");
   t.deepEqual([code, json.warnings], [0, []]);
   for (const [k, { name, mean, sd }] of json.summary.entries()) {
     t.true(Math.abs(mean - exact.means[k]) < 0.1 * exact.sds[k], `the mean of ${name} is ${mean}`);

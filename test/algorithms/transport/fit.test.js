@@ -135,6 +135,7 @@ for (const objective of ["ksd-u", "kl"]) {
       map: maps.affine(),
       objective,
       start: "random",
+      batchSize: 64,
       iterations: 2500,
     });
     const offset = map.forward(zeros([2]));
