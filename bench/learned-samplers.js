@@ -34,7 +34,11 @@ const withIntercept = (inputs) => concat([ones([inputs.shape[0], 1]), standardis
 const prior = { sd: 2.5 };
 
 /** Logistic regression, or linear regression with log σ as the last coordinate. Every prior is N(0, 2.5²). */
-async function posterior(name, dtype, { maxRows = name.startsWith("covertype") ? 500 : MAX_ROWS, inputCount = -1 } = {}) {
+async function posterior(
+  name,
+  dtype,
+  { maxRows = name.startsWith("covertype") ? 500 : MAX_ROWS, inputCount = -1 } = {},
+) {
   const table = await readTable(`${folder}/tables/${name}.csv`);
   const rows = Math.min(table.rowCount, maxRows);
   const x = withIntercept(table.tensor(table.columns.slice(0, inputCount)).slice(0, rows)).astype(dtype);

@@ -42,14 +42,14 @@ function fitGaussian(target: Target, from: Tensor, widths: Tensor): Gaussian {
 }
 
 /**
- * A Gaussian for the particles to jump to, where the target is far narrower than their `spread`. Null elsewhere, and
- * wherever fits from different particles fail or disagree, since the jump would then lose a mode.
+ * A Gaussian for the particles to jump to, where the target is far narrower than their `spread` or than its own length.
+ * Null elsewhere, and wherever fits from different particles fail or disagree: the jump would then lose a mode.
  */
 export async function headStart(target: Target, particles: Tensor, spread: Tensor): Promise<Gaussian | null> {
   const fitFrom = jit((point: Tensor) => fitGaussian(target, point, spread.div(10)));
   const first = fitFrom(particles.get(0));
-  const narrowest = linalg.svd(first.factor.div(spread.expandDims(1)))[1].min();
-  if (!((await narrowest.item()) < 1 / MAX_CONTRACTION)) return null;
+  const [, widths] = linalg.svd(first.factor.div(spread.expandDims(1)));
+  if (!((await widths.max().maximum(1).div(widths.min()).item()) > MAX_CONTRACTION)) return null;
   for (let row = 1; row < Math.min(STARTS, particles.shape[0]); row++) {
     const gap = linalg.solveTriangular(first.factor, fitFrom(particles.get(row)).mean.sub(first.mean), {
       lower: true,
