@@ -5,6 +5,9 @@ import { runOnWasm } from "../../dist/backends/wasm/backend.js";
 import { hasFloat64 } from "../../dist/backends/webgpu/worth.js";
 import { currentBackend, hostCopyOf, installBackend, readStorage } from "../../dist/core/backend.js";
 
+// Dawn waits by polling with setImmediate, which would take a core away from the software adapter.
+globalThis.setImmediate = (callback, ...args) => setTimeout(callback, 1, ...args);
+
 /** Passes each request for a device through `change`. The list that it returns gains the devices. */
 export async function watchDevices(change = (request) => request) {
   const { prototype } = (await import("webgpu")).globals.GPUAdapter;

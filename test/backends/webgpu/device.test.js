@@ -94,6 +94,8 @@ test.serial("no buffer grows as n², and no dispatch grows past the watchdog's b
     );
     t.true(step.every(({ work }) => work < 1.1 * MAX_WORK));
   }
+  // A run first copies earlier results to the host, and the buffer for that is not to be counted.
+  await run(dynamics, cloud(10), { steps: 1 });
   const { gpuBytes } = await countedIn(() => run(dynamics, cloud(2000), { steps: 1 }));
   t.true(gpuBytes < (4 * 2000 ** 2) / 16);
 });
