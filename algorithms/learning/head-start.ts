@@ -1,5 +1,5 @@
 import { jit, linalg, scan } from "../../autodiff/index.ts";
-import { concat, eye, random, type Tensor } from "../../core/index.ts";
+import { concat, type DType, eye, random, type Tensor } from "../../core/index.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
 
 /** N(mean, factor · factorᵀ), with a lower triangular factor. */
@@ -17,9 +17,8 @@ const MAX_CONTRACTION = 20;
 const STARTS = 8;
 
 /** Fits a Gaussian from scores alone, by natural-gradient steps on KL (Khan & Rue, "The Bayesian Learning Rule"). */
-function fitGaussian(target: Target, from: Tensor, widths: Tensor): Gaussian {
+function fitGaussian(target: Target, from: Tensor, widths: Tensor, dtype: DType): Gaussian {
   const [d] = from.shape;
-  const dtype = "float64";
   // The draws are the rows mean + z · root.
   type Fit = { mean: Tensor; root: Tensor };
   const improve = ({ mean, root }: Fit, key: Tensor): [Fit, null] => {
@@ -46,7 +45,22 @@ function fitGaussian(target: Target, from: Tensor, widths: Tensor): Gaussian {
  * Null elsewhere, and wherever fits from different particles fail or disagree: the jump would then lose a mode.
  */
 export async function headStart(target: Target, particles: Tensor, spread: Tensor): Promise<Gaussian | null> {
-  const fitFrom = jit((point: Tensor) => fitGaussian(target, point, spread.div(10)));
+  try {
+    return await headStartIn("float64", target, particles, spread);
+  } catch (error) {
+    // WebGPU has no float64.
+    if (Object(error).operation !== "webgpu" || Object(error).code !== "dtype") throw error;
+    return headStartIn(particles.dtype, target, particles, spread);
+  }
+}
+
+async function headStartIn(
+  dtype: DType,
+  target: Target,
+  particles: Tensor,
+  spread: Tensor,
+): Promise<Gaussian | null> {
+  const fitFrom = jit((point: Tensor) => fitGaussian(target, point, spread.div(10), dtype));
   const first = fitFrom(particles.get(0));
   const [, widths] = linalg.svd(first.factor.div(spread.expandDims(1)));
   if (!((await widths.max().maximum(1).div(widths.min()).item()) > MAX_CONTRACTION)) return null;
