@@ -1,6 +1,7 @@
 // The members of the `dynamics` namespace.
 
 export { annealedLangevin } from "../scores/annealed-langevin.ts";
+export { steinMixture } from "../variational/dynamics.ts";
 export { adversarialSvgd } from "./adversarial.ts";
 export { ensembleKalman } from "./ensemble-kalman.ts";
 export { fisherRao } from "./fisher-rao.ts";

@@ -7,5 +7,6 @@ export { fitPolicies } from "./policy.ts";
 export { ramp } from "./ramp.ts";
 export { fitRegressor, regression } from "./regression.ts";
 export { loadRegressor } from "./regressor.ts";
+export { steinMixture } from "./stein-mixture.ts";
 export { thompsonSampling } from "./thompson.ts";
 export { deepEnsemble, wSvgd } from "./weight-space.ts";

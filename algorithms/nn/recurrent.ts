@@ -3,7 +3,7 @@ import { describe, random, requireCount, SteinflowError, type Tensor, zeros } fr
 import { layer } from "./dense.ts";
 import { type Affine, type Network, requireInput } from "./network.ts";
 
-interface GruParams {
+export interface GruParams {
   input: Affine;
   state: Affine;
 }

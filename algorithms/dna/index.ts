@@ -1,0 +1,2 @@
+export type { Deconvolution } from "./deconvolve.ts";
+export * as dna from "./library.ts";

@@ -1,0 +1,2 @@
+export * as spikeSlab from "./library.ts";
+export type { VariableSelection } from "./selection.ts";

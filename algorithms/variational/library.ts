@@ -1,0 +1,2 @@
+// The members of the `guides` namespace.
+export { fullCovariance, meanField, point } from "./guides.ts";

@@ -1,0 +1,146 @@
+import {
+  bnn,
+  fitDeepMarkov,
+  fitSteinMixture,
+  guides,
+  kernels,
+  optim,
+  random,
+  squaredMmd,
+  targets,
+} from "steinflow";
+import { plots } from "steinflow/node";
+import { chordSequences, star } from "./support/mixture-tasks.js";
+import { scoresOnSplits, tableFiles } from "./support/regression-tables.js";
+import { overSeeds, withError } from "./support/statistics.js";
+
+export const paper = '"EinSteinVI: General and Integrated Stein Variational Inference"';
+
+export const experiments = {
+  async modes({ table, plot }) {
+    const target = targets.gaussianMixture([[-2], [2]], { weights: [1 / 3, 2 / 3] });
+    const exact = target.sample(random.key(0), 5000);
+    const [rows, samples] = [[], [{ name: "target", values: exact.squeeze(1) }]];
+    for (const [name, options] of Object.entries({
+      "SVGD, 100 points": { guide: guides.point() },
+      "1 Gaussian": { particles: 1 },
+      "2 Gaussians": { particles: 2 },
+      "3 Gaussians": { particles: 3 },
+      "3, importance-weighted": { particles: 3, objective: "importance" },
+    })) {
+      const runs = await overSeeds(5, async (seed) => {
+        const fit = await fitSteinMixture(target, { ...options, optimizer: optim.adagrad(1), seed });
+        const x = fit.sample(random.key(seed), 5000);
+        if (seed === 1 && /^[13] Gaussian/.test(name)) samples.push({ name, values: x.squeeze(1) });
+        return [
+          await x.mean().item(),
+          await x.variance().item(),
+          (await x.lt(0).sum().item()) / 5000,
+          await x.sort(0).sub(exact.sort(0)).abs().mean().item(),
+        ];
+      });
+      const column = (k) =>
+        withError(
+          runs.map((one) => one[k]),
+          2,
+        );
+      rows.push({
+        method: name,
+        "mean (0.67)": column(0),
+        "variance (4.56)": column(1),
+        "mass below 0 (0.34)": column(2),
+        "W₁": column(3),
+      });
+    }
+    table("modes", rows);
+    await plot("modes", plots.histogram(samples, { title: "⅓ N(−2, 1) + ⅔ N(2, 1)" }));
+  },
+
+  async star({ table, plot }) {
+    const target = star();
+    const exact = target.sample(random.key(0), 2000);
+    const [rows, clouds] = [[], []];
+    for (const [name, kernel] of Object.entries({
+      linear: kernels.linear(),
+      IMQ: kernels.imq(),
+      RBF: kernels.rbf(),
+      "random features": kernels.randomFeatures(),
+      "linear + random features": kernels.mixture([kernels.linear(), kernels.randomFeatures()]),
+      "preconditioned RBF": kernels.preconditioned(),
+    })) {
+      const settle = (rate, steps, seed) =>
+        fitSteinMixture(target, {
+          guide: guides.point(),
+          particles: 50,
+          kernel,
+          optimizer: optim.adagrad(rate),
+          steps,
+          seed,
+        });
+      const error = async (...settings) =>
+        1000 * (await squaredMmd((await settle(...settings)).particles, exact).item());
+      const pilots = [];
+      for (const rate of [0.1, 0.3, 1, 3]) pilots.push({ rate, error: await error(rate, 1000, 0) });
+      const { rate } = pilots.reduce((a, b) => (b.error < a.error ? b : a));
+      const after = async (steps) => withError(await overSeeds(3, (seed) => error(rate, steps, seed)), 1);
+      rows.push({
+        kernel: name,
+        rate,
+        "10³ MMD², 100 steps": await after(100),
+        "1,000 steps": await after(1000),
+      });
+      const [x, y] = (await settle(rate, 1000, 1)).particles.transpose();
+      if (name.endsWith("RBF")) clouds.push({ name, x, y });
+    }
+    table("star", rows);
+    await plot("star", plots.scatter(clouds, { title: "The star" }));
+  },
+
+  async regression({ table, dataPath }) {
+    const published = {
+      Boston: "2.61, 2.49",
+      concrete: "4.18, 4.78",
+      energy: "0.32, 0.38",
+      yacht: "0.53, 0.25",
+      wine: "0.60, 0.60",
+    };
+    const rows = [];
+    for (const [name, file] of Object.entries(tableFiles)) {
+      const options = { method: bnn.steinMixture(), particles: 5, weightVariance: 0.5 };
+      const { rmse, logLikelihood, coverage, seconds } = await scoresOnSplits(
+        dataPath("tables", file),
+        options,
+      );
+      rows.push({
+        table: name,
+        RMSE: rmse,
+        "paper's SVGD, non-linear": published[name],
+        "log-likelihood": logLikelihood,
+        "in 90% intervals": coverage,
+        "CPU s": seconds,
+      });
+    }
+    table("regression", rows);
+  },
+
+  async markov({ table, plot }) {
+    const task = { chords: 4, notes: 12, length: 16, stay: 0.3 };
+    const [train, test] = [await chordSequences(1, 200, task), await chordSequences(2, 48, task)];
+    const [rows, series] = [[{ model: "the true one", "test NLL a step": (-test.exact).toFixed(2) }], []];
+    for (const particles of [1, 5]) {
+      const model = await fitDeepMarkov(train.sequences, { particles });
+      const { logLikelihood, elbo } = await model.evaluate(test.sequences);
+      rows.push({
+        model: `${particles} particle(s)`,
+        "test NLL a step": (-logLikelihood).toFixed(2),
+        "−ELBO": (-elbo).toFixed(2),
+      });
+      series.push({ name: `${particles} particle(s)`, y: model.history });
+    }
+    table("markov", [
+      ...rows,
+      { model: "the best without memory", "test NLL a step": (-test.memoryless).toFixed(2) },
+    ]);
+    await plot("markov", plots.lines(series, { xLabel: "step", yLabel: "ELBO for each time step" }));
+  },
+};
