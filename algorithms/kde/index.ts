@@ -1,0 +1,1 @@
+export * as kde from "./library.ts";

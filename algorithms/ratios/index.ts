@@ -1,0 +1,1 @@
+export * as ratios from "./library.ts";
