@@ -13,15 +13,16 @@ import { type KdeOptions, logKde, requireSd } from "./density.ts";
 const OPERATION = "kde.points";
 /** The steps between two looks at the speed. */
 const STRETCH = 50;
-/** The paper's rule: while q/p^β varies more than tenfold over the points, divide β by three. */
-const [MAX_IMBALANCE, HEATING] = [10, 3];
-const MAX_HEATINGS = 5;
+/** Adaptive tempering divides β by three, at most five times. */
+const [HEATING, MAX_HEATINGS] = [3, 5];
 
 export interface KdePointsOptions
   extends KdeOptions,
     Omit<Controls<{ points: Tensor; beta: number; step: number }>, "seed"> {
   /** The values of β at which to come to rest in turn, ending in 1, or `"adaptive"` (the default). */
   tempering?: "adaptive" | readonly number[];
+  /** Adaptive tempering heats while q/p^β varies over the points by more than this factor. Default 10. */
+  maxImbalance?: number;
   /** The points are at rest once no two scores β ∇log p and ∇log q differ by more than this / sd. Default 0.001. */
   tolerance?: number;
   /** The most steps at one β. Default 5,000. */
@@ -45,7 +46,7 @@ export interface KdePoints {
  * approximates the target (Klebanov, "Deterministic Fokker-Planck Transport", Definition 5.1 and §7.1).
  */
 export async function points(target: Target, start: Tensor, options: KdePointsOptions): Promise<KdePoints> {
-  const { sd, tempering, tolerance, maxSteps, signal, onProgress } = checked(options);
+  const { sd, tempering, maxImbalance, tolerance, maxSteps, signal, onProgress } = checked(options);
   const logDensities = vmap(logDensityOf(OPERATION, target));
   await requireFiniteRows(OPERATION, { start: requirePoints(OPERATION, "start", start) });
 
@@ -94,23 +95,31 @@ export async function points(target: Target, start: Tensor, options: KdePointsOp
   if (tempering === "adaptive") {
     await settle(1);
     let level = 0;
-    while (result.imbalance > MAX_IMBALANCE && level < MAX_HEATINGS) await settle(HEATING ** -++level);
+    while (result.imbalance > maxImbalance && level < MAX_HEATINGS) await settle(HEATING ** -++level);
     while (level > 0) await settle(HEATING ** -(--level));
   } else for (const beta of tempering) await settle(beta);
-  return { ...result, warnings: warningsOf(gap > tolerance ? gap : 0, result.imbalance) };
+  return { ...result, warnings: warningsOf(gap > tolerance ? gap : 0, result.imbalance, maxImbalance) };
 }
 
-function warningsOf(gap: number, imbalance: number): Warning[] {
+function warningsOf(gap: number, imbalance: number, maxImbalance: number): Warning[] {
   const moving = `the points still move: the scores differ by up to ${gap.toPrecision(2)} / sd. Raise maxSteps or tolerance, or lower sd if the target is narrower than it.`;
   const uneven = `q/p varies by a factor of ${imbalance.toPrecision(3)} over the points, so some region has too few. Temper, use more points, or change sd.`;
   return [
     ...(gap > 0 ? [{ code: "not-converged", message: moving }] : []),
-    ...(imbalance <= MAX_IMBALANCE ? [] : [{ code: "uneven-fit", message: uneven }]),
+    ...(imbalance <= maxImbalance ? [] : [{ code: "uneven-fit", message: uneven }]),
   ];
 }
 
 function checked(options: KdePointsOptions) {
-  requireOptions(OPERATION, options, ["sd", "tempering", "tolerance", "maxSteps", "signal", "onProgress"]);
+  requireOptions(OPERATION, options, [
+    "sd",
+    "tempering",
+    "maxImbalance",
+    "tolerance",
+    "maxSteps",
+    "signal",
+    "onProgress",
+  ]);
   requireControls(OPERATION, options);
   const { tempering = "adaptive", tolerance = 1e-3, maxSteps = 5000 } = options;
   const isLadder =
@@ -123,6 +132,7 @@ function checked(options: KdePointsOptions) {
     ...options,
     sd: requireSd(OPERATION, options),
     tempering,
+    maxImbalance: requirePositive(OPERATION, "maxImbalance", options.maxImbalance ?? 10),
     tolerance: requirePositive(OPERATION, "tolerance", tolerance),
     maxSteps: requireCount(OPERATION, "maxSteps", maxSteps, 1),
   };

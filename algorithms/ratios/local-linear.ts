@@ -130,7 +130,9 @@ export function localFitter(operation: string, options: LocalLinearOptions) {
     const scale = inverseBandwidth(operation, options, () => medianHeuristic(concat([p, q])))(q).sqrt();
     const [at, from, to] = [points, p, q].map((x) => x.mul(scale));
     // A level held firmly at r = 1 would tilt the line instead, and push lone particles away.
-    const ridge = ones([d], { dtype: q.dtype }).pad([[0, 1]], 0.1).mul(settingLike(regularization, q));
+    const ridge = ones([d], { dtype: q.dtype })
+      .pad([[0, 1]], 0.1)
+      .mul(settingLike(regularization, q));
     const objective = objectiveAt(at, from, to, mirror, ridge);
     const zero = zeros([n, d + 1], { dtype: q.dtype });
     const solve = () =>

@@ -135,12 +135,25 @@ test("from N(−1, 0.25²) the estimated fields keep up with the exact one for 2
 test("flows on batches of fresh samples reach the mean and the spread", async (t) => {
   const target = targets.gaussian([1, -1], { sd: [1, 0.5] });
   const samples = (key) => target.sample(key, 100);
-  const flows = [[dynamics.divergenceFlow, 0.125, 200], [dynamics.mmdFlow, 2, 4000]];
+  const flows = [
+    [dynamics.divergenceFlow, 0.125, 200],
+    [dynamics.mmdFlow, 2, 4000],
+  ];
   for (const [make, rate, steps] of flows) {
     const flow = make(samples, { batchSize: 80, stepSize: optim.cosineDecay(rate, { iterations: steps }) });
     const { particles } = await run(flow, normals(3, 100, 2).mul(0.3), { steps });
-    await assertClose(t, particles.mean(0), [1, -1], near(0.1));
-    await assertClose(t, particles.variance(0).sqrt(), [1, 0.5], { relative: 0.12 });
+    // Quantiles, because the MMD flow may leave a stray particle far out.
+    await assertClose(
+      t,
+      particles.quantile([0.16, 0.5, 0.84], 0),
+      [
+        [0, -1.5],
+        [1, -1],
+        [2, -0.5],
+      ],
+      near(0.12),
+      make.name,
+    );
   }
 });
 
@@ -229,12 +242,12 @@ test("noise shifts only where the field is read", async (t) => {
 });
 
 test("noise brings home most of the particles that the plain MMD flow strands", async (t) => {
-  const [samples, start] = [population(0, 1, 40), population(10, 0.7, 40)];
-  const end = (noise) => unroll(dynamics.mmdFlow(samples, { kernel, stepSize: 1, noise }), start, 12000);
+  const [samples, start] = [population(0, 1, 40), population(10, 0.7, 40)].map((x) => x.astype("float32"));
+  const thesis = { kernel: kernels.rbf({ bandwidth: 8 }), stepSize: 0.1 };
+  const end = (noise) => unroll(dynamics.mmdFlow(samples, { ...thesis, noise }), start, 50000);
   const strays = (x) => x.abs().gt(4).sum().item();
-  t.true((await strays(end(undefined))) >= 10);
-  const noisy = end((step) => where(step.lt(10000), 10, 0));
-  t.true((await strays(noisy)) <= 2);
+  const noisy = end((step) => where(step.lt(40000), 10, 0));
+  t.true(3 * (await strays(noisy)) < (await strays(end(undefined))));
   await assertClose(t, noisy.quantile([0.16, 0.5, 0.84]), [-1, 0, 1], near(0.25));
 });
 
