@@ -1,9 +1,11 @@
 export type { Setting, Warning } from "./arguments.ts";
 export * from "./comparison/index.ts";
 export * from "./discrepancies/index.ts";
+export * from "./discrete/index.ts";
 export * from "./distributions/index.ts";
 export * from "./dna/index.ts";
 export * from "./dynamics/index.ts";
+export * from "./generative/index.ts";
 export * from "./inference/index.ts";
 export * from "./kde/index.ts";
 export * from "./kernels/index.ts";

@@ -46,3 +46,9 @@ export function requireInput(operation: string, x: unknown, features: number, ra
   const message = `the input must be a tensor ${expected}, but got ${describe(x)}. Put the features last.`;
   throw new SteinflowError("shape", `${operation}(…).apply`, message);
 }
+
+export function requireNetwork(operation: string, network: Network): Network {
+  if (typeof network?.init === "function" && typeof network.apply === "function") return network;
+  const message = `a network is an object with init and apply, such as nn.mlp([2, 32, 1]), but got ${describe(network)}.`;
+  throw new SteinflowError("argument", operation, message);
+}

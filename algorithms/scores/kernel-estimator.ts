@@ -172,7 +172,7 @@ async function settled(operation: string, { sources, a }: Expansion): Promise<Ex
   throw new SteinflowError("non-finite", operation, message);
 }
 
-const tooNarrow = (): Warning => ({
+export const tooNarrow = (): Warning => ({
   code: "narrow-bandwidth",
   message:
     "A very narrow kernel fitted best, as it does when samples are discrete, nearly repeated or close to a surface. They may have no smooth density: add a little noise to them.",

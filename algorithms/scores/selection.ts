@@ -22,7 +22,7 @@ const MOST_ROWS = 512;
 const float64 = { dtype: "float64" } as const;
 
 /** Up to five splits of equal sizes, as many as it takes to hold out 256 rows in all. */
-async function foldsOf(distinct: Tensor): Promise<[Tensor, Tensor][]> {
+export async function foldsOf(distinct: Tensor): Promise<[Tensor, Tensor][]> {
   const [n] = distinct.shape;
   const held = Math.min(MOST_ROWS, Math.max(Math.floor(n / 5), n - MOST_ROWS));
   const folds: [Tensor, Tensor][] = [];

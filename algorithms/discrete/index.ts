@@ -1,0 +1,2 @@
+export * as discrete from "./library.ts";
+export type { DiscreteModel } from "./model.ts";

@@ -1,0 +1,1 @@
+export * as generative from "./library.ts";

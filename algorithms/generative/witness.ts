@@ -1,0 +1,58 @@
+// What the gradient-constrained discrepancies share (Arbel, "Methods for Optimization and Regularization of
+// Generative Models", chapter 4).
+import { pairwise, vmap } from "../../autodiff/index.ts";
+import { describe, SteinflowError, type Tensor } from "../../core/index.ts";
+import { requirePoints, requireSetting, type Setting, settingLike } from "../arguments.ts";
+import { squaredMmd } from "../discrepancies/mmd.ts";
+import type { Statistic } from "../discrepancies/pair-mean.ts";
+import { type PointFunction, scalarKernel } from "../kernels/gram.ts";
+import type { Kernel } from "../kernels/kernel.ts";
+
+export interface ConstrainedMmdOptions {
+  /** Fitted to `ys`, or to their features. Default: rbf with the median squared distance. */
+  kernel?: Kernel;
+  /** A critic φ of one point. The kernel is then K(φ(x), φ(y)). */
+  features?: PointFunction;
+  /** Where the constraint is measured, [m, d]. Default: `ys`, or both samples for `lipschitzMmd`. */
+  points?: Tensor;
+  /** The weight λ of the squared RKHS norm in the constraint. Default: 0.1. */
+  regularization?: Setting;
+}
+
+export const constrainedOptions = ["kernel", "features", "points", "regularization"];
+
+/** Sets of points in the same space, in the widest of their precisions. */
+export function requireSameSpace(operation: string, sets: Record<string, unknown>, minimum = 1): Tensor[] {
+  const names = Object.keys(sets);
+  const all = names.map((name) => requirePoints(operation, name, sets[name], minimum));
+  const odd = all.findIndex(({ shape }) => shape[1] !== all[0].shape[1]);
+  if (odd >= 0) {
+    const message = `${names[0]} ${describe(all[0])} and ${names[odd]} ${describe(all[odd])} differ in dimension. Give both one row for each point and the same columns.`;
+    throw new SteinflowError("shape", operation, message);
+  }
+  return all.some(({ dtype }) => dtype === "float64") ? all.map((set) => set.astype("float64")) : all;
+}
+
+export function requireFunction<F>(operation: string, name: string, f: F): F {
+  if (typeof f === "function") return f;
+  throw new SteinflowError("argument", operation, `${name} must be a function, but got ${describe(f)}.`);
+}
+
+/** The kernel k, the witness η = mean k(x, ·) − mean k(y, ·), and its squared norm. */
+export function witnessOf(operation: string, xs: Tensor, ys: Tensor, options: ConstrainedMmdOptions) {
+  const features = requireFunction(operation, "features", options.features ?? ((x: Tensor) => x));
+  const phi = (x: Tensor) => features(x).reshape([-1]);
+  const [us, vs]: Tensor[] = [xs, ys].map((set) => vmap(phi)(set));
+  const top = scalarKernel(operation, options.kernel, vs);
+  const embedding = (set: Tensor, z: Tensor) =>
+    pairwise(top, phi(z).expandDims(0), set).get(0).div(set.shape[0]);
+  return {
+    k: (x: Tensor, y: Tensor) => top(phi(x), phi(y)),
+    witness: (z: Tensor) => embedding(us, z).sub(embedding(vs, z)),
+    squaredNorm: (statistic?: Statistic) => squaredMmd(us, vs, { kernel: top, statistic }),
+    lambda: settingLike(
+      requireSetting(operation, "regularization", options.regularization ?? 0.1, "positive"),
+      xs,
+    ),
+  };
+}
