@@ -16,6 +16,8 @@ const fitSmall = (method, options) => select(...small, { ...smallStudy.prior, me
 const independent = (seed, n, blocks, effects) =>
   collinearData(seed, { n, blocks, size: 1, correlation: 0, effects });
 
+const massOf = ({ models }) => models.reduce((sum, { logScore }) => sum + Math.exp(logScore), 0);
+
 async function posteriorOf(n, p) {
   const [x, y] = independent(2, n, p, [1, -1]);
   return {
@@ -121,29 +123,34 @@ test("at 12 predictors Particle EM matches enumeration", async (t) => {
 });
 
 test("at λ = 1 no iteration loses mass", async (t) => {
+  const rises = [];
   for (const flips of ["exact", "expected"]) {
-    const masses = [];
-    for (let iterations = 1; iterations <= 5; iterations++)
-      masses.push(
-        captured(await fitSmall(particleEm({ flips, repulsion: 1, initial: 0.4, iterations })), exact).mass,
-      );
-    t.true(
-      masses.every((mass, k) => k === 0 || mass >= masses[k - 1] - 1e-12),
-      `${masses}`,
-    );
-    if (flips === "expected") t.true(masses[4] > masses[0]);
+    for (const seed of [1, 2, 3, 4]) {
+      // A narrow spike, since at the study's own the first iteration is usually the last.
+      const [data, options] = [
+        collinearData(seed, smallStudy.design),
+        { ...smallStudy.prior, spikeVariance: 0.02 },
+      ];
+      const masses = [];
+      for (const iterations of [1, 2, 3]) {
+        const method = particleEm({ flips, repulsion: 1, particles: 20, initial: 0.3, iterations });
+        masses.push(massOf(await select(...data, { ...options, method })));
+      }
+      rises.push(masses[1] / masses[0], masses[2] / masses[1]);
+    }
   }
+  t.true(Math.min(...rises) > 1 - 1e-9 && Math.max(...rises) > 1.01, `${rises}`);
   t.is((await fitSmall(particleEm({ initial: 0.4, iterations: 1 }))).warnings[0].code, "not-converged");
 });
 
 test("repulsion finds more mass among 200 predictors", async (t) => {
   const data = collinearData(1, largeStudy.design);
   const massAt = async (repulsion) => {
-    const { models } = await select(...data, {
+    const found = await select(...data, {
       ...largeStudy.prior,
       method: particleEm({ repulsion, initial: 0.01 }),
     });
-    return models.reduce((sum, { logScore }) => sum + Math.exp(logScore), 0);
+    return massOf(found);
   };
   t.true((await massAt(1)) > 1.1 * (await massAt(0)));
 });
