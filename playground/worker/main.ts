@@ -1,0 +1,51 @@
+// The worker: it runs the typed code and all of the library, one request at a time.
+import { type BackendName, backendInfo, SteinflowError, setBackend } from "../../index.ts";
+import type { Failure, Report, Request } from "../messages.ts";
+import { evaluate, failureOf } from "./code.ts";
+import { flow } from "./flow.ts";
+import type { Outcome } from "./job.ts";
+import { landscapeOf, requireLogDensity } from "./landscape.ts";
+import { race } from "./race.ts";
+import { transport } from "./transport.ts";
+
+const jobs = { flow, race, transport };
+const nothingToSay: Outcome = { text: "", warnings: [] };
+
+const report = (message: Report): void => postMessage(message);
+
+async function openBackend(choice: BackendName, reason?: string): Promise<void> {
+  await setBackend(choice);
+  const info = await backendInfo();
+  const wasm = `WASM, ${info.threads} ${info.threads === 1 ? "thread" : "threads"}`;
+  const gpu = `WebGPU (${info.adapter})${choice === "auto" ? ` and ${wasm}` : ""}`;
+  report({ type: "backend", name: info.name === "wasm" ? wasm : gpu, reason: reason ?? info.reason });
+}
+
+const needsFloat64 = (error: unknown): boolean =>
+  error instanceof SteinflowError && error.message.includes("float64");
+
+async function answer(request: Request, reason?: string): Promise<void> {
+  let suspect: Failure["place"] = "backend";
+  async function perform({ job, backend, code }: Request): Promise<Outcome> {
+    await openBackend(backend, reason);
+    if (job === "backend") return nothingToSay;
+    suspect = "density";
+    const target = requireLogDensity(evaluate("density", code.density));
+    report({ type: "landscape", landscape: await landscapeOf(target) });
+    if (job === "preview") return nothingToSay;
+    if (job === "flow") suspect = "dynamics";
+    return jobs[job]({ ...request, target, report });
+  }
+  try {
+    const { text, warnings } = await perform(request);
+    report({ type: "done", text, warnings: warnings.map(({ message }) => message) });
+  } catch (error) {
+    if (request.backend === "webgpu" && needsFloat64(error))
+      return answer({ ...request, backend: "wasm" }, "this job needs float64, which WebGPU lacks");
+    report({ type: "failed", failure: failureOf(error, suspect) });
+  }
+}
+
+// Typed code may lie deep under the library's own calls.
+Error.stackTraceLimit = 200;
+addEventListener("message", ({ data }: MessageEvent<Request>) => answer(data));

@@ -1,0 +1,69 @@
+import {
+  compare,
+  type Dynamics,
+  kernels,
+  learnSampler,
+  medianSquaredDistance,
+  optim,
+  random,
+  run,
+  svgd,
+  type Target,
+  type Tensor,
+} from "../../index.ts";
+import { cloudsOf, type Job, type Outcome, observe, startingParticles } from "./job.ts";
+
+const PARTICLES = 64;
+const STEPS = 20;
+const TRIALS = 36;
+
+const initial = (key: Tensor) => startingParticles(key, PARTICLES);
+
+/** `width` is the bandwidth over the median squared distance. The usual choice is 1 / log n, about 0.25. */
+const tune = { rule: ["a constant step", "Adam"], rate: { from: 0.01, to: 10 }, width: [0.06, 0.25, 1] };
+
+function svgdWith({ rule, rate, width }: Record<string, unknown>, target: Target): Dynamics {
+  const kernel = kernels.rbf({ bandwidth: (x: Tensor) => medianSquaredDistance(x).mul(width as number) });
+  return svgd(target, { kernel, optimizer: (rule === "Adam" ? optim.adam : optim.sgd)(rate as number) });
+}
+
+/** Learns a sampler, tunes SVGD for as many steps, and runs both from particles that neither has seen. */
+export async function race({ target, seed, report }: Job): Promise<Outcome> {
+  const start = initial(random.key(seed));
+  const [first] = await cloudsOf(observe(start, target), 0);
+  report({ type: "series", names: ["learned sampler", "tuned SVGD"], axis: "step", length: STEPS });
+  report({ type: "frame", clouds: [first, first], milliseconds: 0 });
+
+  report({ type: "progress", text: "Learning a sampler…" });
+  const sampler = await learnSampler(target, {
+    initial,
+    steps: STEPS,
+    seed,
+    onProgress: ({ iteration, iterations }) =>
+      report({ type: "progress", text: `Learning a sampler: iteration ${iteration} of ${iterations}…` }),
+  });
+
+  report({ type: "progress", text: `Tuning SVGD over ${TRIALS} settings…` });
+  const budget = { initial, steps: STEPS, trials: TRIALS, seeds: 1, error: "ksd", seed } as const;
+  const tuning = await compare({ SVGD: { dynamics: svgdWith, tune } }, { target }, budget);
+  const { settings } = tuning.table[0];
+
+  report({ type: "progress", text: "Racing…" });
+  async function trajectoryOf(dynamics: Dynamics) {
+    const { info } = await run(dynamics, start, {
+      steps: STEPS,
+      record: (s) => observe(s.particles, target),
+    });
+    return cloudsOf(info, 1);
+  }
+  const learned = await trajectoryOf(sampler.dynamics());
+  const tuned = await trajectoryOf(svgdWith(settings, target));
+  for (let step = 0; step < STEPS; step++)
+    report({ type: "frame", clouds: [learned[step], tuned[step]], milliseconds: 160 });
+
+  const [ours, theirs] = [learned, tuned].map((clouds) => clouds[STEPS - 1].measured.ksd.toPrecision(3));
+  const text =
+    `KSD after ${STEPS} steps of ${PARTICLES} particles: learned ${ours}, tuned SVGD ${theirs}. ` +
+    `The best of ${TRIALS} settings was ${settings.rule} at ${settings.rate}, with ${settings.width} × the median bandwidth.`;
+  return { text, warnings: sampler.warnings };
+}
