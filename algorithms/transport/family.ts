@@ -35,6 +35,8 @@ export interface MapFamily<Params = unknown> {
   inverse?(params: Params, y: Tensor): Moved;
   /** Whether the inverse is a formula that holds everywhere, so that the map can be fitted by likelihood. */
   hasExplicitInverse?: boolean;
+  /** Whether `inverse` may send several points to one, so that `forward` does not reach them all. */
+  mayFold?: boolean;
   /** For a mixture, which has no single `forward`. */
   components?(params: Params): Component[];
   /** A short cut to n draws of T(x) for a standard normal x. */

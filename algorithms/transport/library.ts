@@ -7,3 +7,4 @@ export { coupling } from "./families/coupling.ts";
 export { gaussianMixture } from "./families/gaussian-mixture.ts";
 export { network } from "./families/network.ts";
 export { polynomial } from "./families/polynomial.ts";
+export { triangular } from "./triangular/family.ts";

@@ -16,6 +16,10 @@ export interface MapDiagnostics {
   divergence?: number;
   /** Whether training on the objective was kept, after a start from particles. */
   polished?: boolean;
+  /** Of a triangular fit: the most Newton steps that an output took. */
+  newtonSteps?: number;
+  /** Of a triangular fit: after each layer, how far the quantiles of the mapped samples are from those of N(0, I). */
+  quantileErrors?: number[];
 }
 
 /** What fitting leaves on a map. */

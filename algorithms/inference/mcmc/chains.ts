@@ -148,8 +148,8 @@ export function firstFactor(operation: string, covariance: unknown, particles: T
   throw new SteinflowError("argument", operation, message);
 }
 
-async function chainWarnings(
-  { step, logDensities }: ChainState<unknown>,
+export async function chainWarnings(
+  { step, logDensities }: Pick<ChainState, "step" | "logDensities">,
   warmup: number,
 ): Promise<Warning[]> {
   const warnings: Warning[] = [];

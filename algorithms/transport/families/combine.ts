@@ -47,6 +47,7 @@ export function compose(parts: readonly MapFamily[]): MapFamily<unknown[]> {
     settings: { parts: families.map(recipeOf) },
     inputs: families[0].inputs,
     hasExplicitInverse: families.every((family) => family.hasExplicitInverse),
+    mayFold: families.some((family) => family.mayFold),
     init: ((key, d, options) => {
       const misfit = families.slice(1).find(({ inputs = d }) => inputs !== d);
       if (!misfit) return families.map((family, k) => family.init(random.fold(key, k), d, options));
