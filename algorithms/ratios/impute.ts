@@ -5,7 +5,6 @@ import { run } from "../dynamics/run.ts";
 import { requireFiniteRows } from "../dynamics/samples.ts";
 import { flow, type StepOptions } from "../dynamics/svgd.ts";
 import { medianHeuristic } from "../kernels/radial.ts";
-import { chooseBandwidth } from "./bandwidth.ts";
 import { type LocalLinearOptions, localFitter, localLinearOptions } from "./local-linear.ts";
 
 const OPERATION = "ratios.impute";
@@ -37,7 +36,8 @@ async function observedScale(data: Tensor, isMissing: Tensor): Promise<{ mean: T
 /**
  * Fills the NaN entries of `data` [n, d], which must be missing completely at random, by moving them until the rows
  * say nothing about where their gaps were. The result is a plausible draw, not a best guess. By default the divergence
- * is forward KL, and the bandwidth, of the standardised columns, narrows to a cross-validated one
+ * is forward KL, and the bandwidth, of the standardised columns, narrows
+ * from the median squared distance by n^(−2/(d+4))
  * (Liu et al., "Minimizing f-Divergences by Interpolating Velocity Fields", §5.3).
  */
 export async function impute(data: Tensor, options: ImputeOptions = {}): Promise<Tensor> {
@@ -55,26 +55,21 @@ export async function impute(data: Tensor, options: ImputeOptions = {}): Promise
   const { mean, sd } = await observedScale(data, isMissing);
   if (!(await isMissing.any().item())) return data;
 
-  const [forStart, forFlags, forFolds] = random.split(random.key(seed), 3);
+  const [forStart] = random.split(random.key(seed));
   const noise = random.normal(forStart, [n, d], { dtype: data.dtype });
   const start = where(sd.eq(0), 0, where(isMissing, noise, data.sub(mean).div(sd)));
-  /** The target pairs each row with another row's gaps; the particles pair it with its own. */
-  const pairs = (rows: Tensor, key: Tensor): [Tensor, Tensor] => [
-    concat([rows, flags.take(random.permutation(key, n))], 1),
-    concat([rows, flags], 1),
-  ];
   const isGiven = (bandwidth ?? lengthScale) !== undefined;
   const wide = await medianHeuristic(start).item();
-  const narrow = isGiven
-    ? wide
-    : await chooseBandwidth(...pairs(start, forFlags), { ...fitting, key: forFolds }).bandwidth.item();
-  // A narrow kernel would strand the entries that start far from the data, so it narrows over half of the steps.
+  // A narrow kernel would strand the entries that start far from the data, so it narrows over half of the steps, by
+  // the factor that suits a local linear fit. Cross-validation is too noisy here, since r is close to 1.
   const narrowing = (step: Tensor) =>
-    settingLike(narrow / wide, data)
+    settingLike(n ** (-2 / (d + 4)), data)
       .pow(step.div(steps / 2).minimum(1))
       .mul(wide);
   const velocity = (rows: Tensor, key: Tensor, step: Tensor) => {
-    const [p, q] = pairs(rows, key);
+    // The target pairs each row with another row's gaps; the particles pair it with its own.
+    const p = concat([rows, flags.take(random.permutation(key, n))], 1);
+    const q = concat([rows, flags], 1);
     const width = isGiven ? { bandwidth, lengthScale } : { bandwidth: narrowing(step) };
     const { slope } = localFitter(OPERATION, { ...fitting, ...width }).fitAt(q, p, q);
     return where(isMissing, slope.slice(0, d, 1), 0);

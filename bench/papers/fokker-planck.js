@@ -20,7 +20,7 @@ import { mean, overSeeds, withError } from "./support/statistics.js";
 export const paper = 'Klebanov, "Deterministic Fokker-Planck Transport"';
 
 const ring = targets.twoMoons();
-/** The paper gives no width. This one is just under the ring's narrowest standard deviation of about 0.35. */
+/** The paper gives no width. This one is just under the ring's narrowest standard deviation of 1/3. */
 const sd = 0.3;
 const ladder = [1 / 20, 1 / 5, 1];
 const cloud = (seed, n, center) => random.normal(random.key(seed), [n, 2]).add(center);
