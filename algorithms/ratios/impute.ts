@@ -36,9 +36,8 @@ async function observedScale(data: Tensor, isMissing: Tensor): Promise<{ mean: T
 /**
  * Fills the NaN entries of `data` [n, d], which must be missing completely at random, by moving them until the rows
  * say nothing about where their gaps were. The result is a plausible draw, not a best guess. By default the divergence
- * is forward KL, and the bandwidth, of the standardised columns, narrows
- * from the median squared distance by n^(−2/(d+4))
- * (Liu et al., "Minimizing f-Divergences by Interpolating Velocity Fields", §5.3).
+ * is forward KL, and the bandwidth, of the standardised columns, narrows from the median squared distance by the
+ * factor n^(−2/(d+4)) (Liu et al., "Minimizing f-Divergences by Interpolating Velocity Fields", §5.3).
  */
 export async function impute(data: Tensor, options: ImputeOptions = {}): Promise<Tensor> {
   const own = ["steps", "maskScale", "stepSize", "optimizer", "seed", "signal", "onProgress"];
