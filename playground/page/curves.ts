@@ -12,21 +12,37 @@ export const noCurves: Curves = { axis: "step", length: 300, series: [] };
 
 const holder = byId("curves");
 
+const logAxis = {
+  type: "log",
+  label: null,
+  grid: true,
+  tickSize: 0,
+  tickFormat: (tick: number) => (tick > 1e3 || tick < 1e-3 ? tick.toExponential() : `${tick}`),
+} as const;
+const MOST_TICKS = 6;
+
+/** Ticks from the series 0.1, 0.3, 1, 3, … that span the values. They keep the axis still while a curve grows. */
+function ticksAround(values: number[]): number[] {
+  const low = Math.floor(2 * Math.log10(Math.min(...values)));
+  const span = Math.max(2, Math.ceil(2 * Math.log10(Math.max(...values))) - low);
+  const stride = Math.ceil(span / (MOST_TICKS - 1));
+  const length = Math.ceil(span / stride) + 1;
+  return Array.from({ length }, (_, k) => Number((10 ** ((low + k * stride) / 2)).toPrecision(1)));
+}
+
 export function drawCurves({ axis, length, series }: Curves): void {
   const drawable = series.map(({ history }) => history.filter(({ ksd }) => ksd > 0 && ksd < Infinity));
   const values = drawable.flat().map(({ ksd }) => ksd);
-  // Whole powers of ten keep the axis still while the curve grows.
-  const low = 10 ** Math.floor(Math.log10(values.length > 0 ? Math.min(...values) : 0.1));
-  const high = 10 ** Math.ceil(Math.log10(Math.max(...values, 2 * low)));
+  const ticks = ticksAround(values.length > 0 ? values : [0.1, 1]);
   const figure = plot({
     width: holder.clientWidth,
     height: holder.clientHeight,
-    marginLeft: 38,
+    marginLeft: 44,
     marginRight: 14,
     marginTop: 8,
     marginBottom: 32,
     x: { domain: [0, length], label: axis, labelArrow: false, ticks: Math.min(5, length), tickSize: 0 },
-    y: { type: "log", domain: [low, high], label: null, grid: true, ticks: 3, tickSize: 0, tickFormat: "~g" },
+    y: { ...logAxis, domain: [ticks[0], ticks.at(-1)], ticks },
     marks: drawable.map((history, k) =>
       line(history, {
         x: "at",

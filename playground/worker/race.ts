@@ -7,6 +7,7 @@ import {
   optim,
   random,
   run,
+  squaredKsd,
   svgd,
   type Target,
   type Tensor,
@@ -38,6 +39,8 @@ export async function race({ target, seed, report }: Job): Promise<Outcome> {
   const sampler = await learnSampler(target, {
     initial,
     steps: STEPS,
+    // Both sides aim at the figure by which the race is judged.
+    loss: (particles) => squaredKsd(particles, target).log(),
     seed,
     onProgress: ({ iteration, iterations }) =>
       report({ type: "progress", text: `Learning a sampler: iteration ${iteration} of ${iterations}…` }),
@@ -64,6 +67,6 @@ export async function race({ target, seed, report }: Job): Promise<Outcome> {
   const [ours, theirs] = [learned, tuned].map((clouds) => clouds[STEPS - 1].measured.ksd.toPrecision(3));
   const text =
     `KSD after ${STEPS} steps of ${PARTICLES} particles: learned ${ours}, tuned SVGD ${theirs}. ` +
-    `The best of ${TRIALS} settings was ${settings.rule} at ${settings.rate}, with ${settings.width} × the median bandwidth.`;
+    `SVGD's best of ${TRIALS} settings: ${settings.rule} at ${settings.rate}, bandwidth ${settings.width} × median.`;
   return { text, warnings: sampler.warnings };
 }

@@ -29,18 +29,22 @@ export async function transport({ target, seed, report }: Job): Promise<Outcome>
   });
 
   report({ type: "progress", text: "From noise to draws…" });
-  const [{ points: to, measured }] = await cloudsOf(observe(map.forward(noise), target), 0);
-  for (let frame = 0; frame <= GLIDE_FRAMES; frame++) {
+  const [{ points: to, measured }] = await cloudsOf(observe(map.forward(noise), target), ITERATIONS);
+  for (let frame = 0; frame < GLIDE_FRAMES; frame++) {
     const share = (1 - Math.cos((Math.PI * frame) / GLIDE_FRAMES)) / 2;
     const points = from.map((start, k) => start + share * (to[k] - start));
     report({ type: "frame", clouds: [{ points }], milliseconds: frame === 0 ? 400 : 30 });
   }
 
+  report({ type: "frame", clouds: [{ points: to, measured }], milliseconds: 0 });
+
   const { efficiency, polished } = map.diagnostics;
   const sentences = [
     `KSD ${measured.ksd.toPrecision(3)} for ${DRAWS} independent draws of the map.`,
-    efficiency === undefined ? "" : `Importance weights keep ${Math.round(100 * efficiency)}% of them.`,
-    polished === false ? "Training on KSD did not help, so this is the map from before it." : "",
+    efficiency === undefined ? "" : `Effective sample size: ${Math.round(100 * efficiency)}%.`,
+    polished === false
+      ? "The training on KSD was not kept: this is the map fitted to the explored particles."
+      : "",
   ];
   return { text: sentences.filter(Boolean).join(" "), warnings: map.warnings };
 }
