@@ -119,6 +119,7 @@ test("clean profiles give the textbook likelihood ratios", async (t) => {
 
   const pair = await dna.deconvolve([{ frequencies, peaks: { 8: 5000, 10: 5000, 12: 5000, 14: 5000 } }], {
     stutter: 0,
+    steps: 600,
   });
   await assertClose(t, pair.log10LikelihoodRatio([[8, 12]]), -Math.log10(12 * 0.1 * 0.05), {
     absolute: 0.02,

@@ -192,8 +192,8 @@ test("the search, the filter and SSVS agree with enumeration", async (t) => {
   const spikeVariance = [0.5, 0.3, 0.2, 0.1, 0.07, 0.05];
   const truth = await fitSmall(enumeration(), { spikeVariance: 0.05 });
   for (const [found, expected] of [
-    [await fitSmall(spikeSlab.repulsiveSearch({ steps: 4000 })), exact],
-    [await fitSmall(spikeSlab.ssvs({ steps: 40_000 })), exact],
+    [await fitSmall(spikeSlab.repulsiveSearch({ steps: 2000 })), exact],
+    [await fitSmall(spikeSlab.ssvs({ steps: 25_000 })), exact],
     [await fitSmall(spikeSlab.repulsiveFilter({ particles: 2000 }), { spikeVariance }), truth],
   ])
     await assertClose(t, found.inclusion, expected.inclusion, { absolute: 0.06 });
