@@ -101,7 +101,7 @@ function requireSplitModel(operation: string, target: Target): SplitModel & { di
 }
 
 /** x ← x + h (s/β + drift) + √(2h/β) ξ, where s is the estimated score. */
-function langevin(
+export function langevin(
   operation: string,
   target: Target,
   options: SgldOptions,

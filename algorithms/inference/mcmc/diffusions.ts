@@ -1,9 +1,10 @@
 // Samplers that take one small random step at a time.
-import { random, type Tensor, zeros } from "../../../core/index.ts";
+import { random, type Tensor } from "../../../core/index.ts";
 import { requireOptions } from "../../arguments.ts";
 import type { Dynamics } from "../../dynamics/dynamics.ts";
-import { type Rate, rateAt, requireRate } from "../../optim/schedules.ts";
-import { requireTarget, scoresFor, type Target } from "../../targets/target.ts";
+import { langevin } from "../../dynamics/spos.ts";
+import type { Rate } from "../../optim/schedules.ts";
+import type { Target } from "../../targets/target.ts";
 import { type ChainOptions, type ChainState, chains } from "./chains.ts";
 import { color, whitenScore } from "./covariance.ts";
 import { metropolis, normalLike } from "./point.ts";
@@ -45,24 +46,13 @@ export function mala(target: Target, options: ChainOptions = {}): Dynamics<Chain
 
 /**
  * The unadjusted Langevin algorithm, x ← x + ε∇log p(x) + √(2ε) ξ, which is biased by O(ε). It needs only a
- * score, and with a stochastic one it is SGLD. `stepSize` may be a scalar, a vector that is cycled through, or a schedule.
+ * score, and with a stochastic one it is SGLD; `dynamics.sgld` adds minibatches and variance reduction.
+ * `stepSize` may be a scalar, a vector that is cycled through, or a schedule.
  */
 export function ula(
   target: Target,
   options: { stepSize: Rate },
 ): Dynamics<{ particles: Tensor; step: Tensor }> {
-  requireTarget("mcmc.ula", target);
   requireOptions("mcmc.ula", options, ["stepSize"]);
-  const rate = requireRate("mcmc.ula", "stepSize", options.stepSize);
-  return {
-    target,
-    init: (particles) => ({ particles, step: zeros([], { dtype: "int32" }) }),
-    step({ particles, step }, key) {
-      const [scoreKey, noiseKey] = random.split(key);
-      const stepSize = rateAt(rate, step, particles);
-      const drift = scoresFor("mcmc.ula", particles, target, scoreKey).mul(stepSize);
-      const noise = normalLike(noiseKey, particles).mul(stepSize.mul(2).sqrt());
-      return { particles: particles.add(drift).add(noise), step: step.add(1) };
-    },
-  };
+  return langevin("mcmc.ula", target, options, 1);
 }
