@@ -7,6 +7,6 @@ export { type Counters, counters } from "./backends/counters.ts";
 export { debugNaN } from "./backends/debug.ts";
 export { type Inspection, inspect } from "./backends/inspect.ts";
 export { type BackendInfo, type BackendName, backendInfo, setBackend } from "./backends/selection.ts";
-export * from "./core/index.ts";
+export * from "./core/public.ts";
 
 installBackend(selectedBackend);

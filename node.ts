@@ -7,6 +7,7 @@ export { type DrawsFile, readDraws, writeDraws } from "./io/draws.ts";
 export { type PlotOptions, savePlot } from "./io/figure.ts";
 export { readNpy, writeNpy } from "./io/npy.ts";
 export { readNpz, writeNpz } from "./io/npz.ts";
+/** Plots as SVG text. */
 export * as plots from "./io/plots.ts";
 export { readSaved, writeSaved } from "./io/saved.ts";
 export { readTable, type Table, type TableOptions } from "./io/table.ts";

@@ -62,6 +62,7 @@ export function vjp<Args extends unknown[], Result>(
 /** The position of an argument, or a list of positions. */
 export type Argnums = number | readonly number[];
 
+/** The options of `grad` and `valueAndGrad`. */
 export interface GradOptions<Positions extends Argnums = Argnums, HasAux extends boolean = boolean> {
   /** Which argument to differentiate in; default 0. A list gives a list of gradients. Other arguments arrive as they are. */
   argnums?: Positions;

@@ -5,6 +5,7 @@ export { type GradOptions, grad, valueAndGrad, vjp } from "./grad.ts";
 export { findRoot } from "./implicit/find-root.ts";
 export { jit } from "./jit.ts";
 export { jvp } from "./jvp.ts";
+/** Factorisations and solvers. */
 export * as linalg from "./linalg.ts";
 export {
   divergence,

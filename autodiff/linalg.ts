@@ -1,4 +1,4 @@
 // The public `linalg` namespace.
 export { cholesky, eigh, logdet, lstsq, qr, solve, solveTriangular, svd } from "../core/linalg.ts";
-export { type CgOptions, cg } from "./implicit/conjugate-gradients.ts";
+export { cg } from "./implicit/conjugate-gradients.ts";
 export { sqrtm } from "./implicit/square-root.ts";

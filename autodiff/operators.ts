@@ -59,6 +59,7 @@ function reverseBlocks(graph: Graph, inputs: Tensor[], captured: Tensor[]): Tens
   );
 }
 
+/** The options of `jacobian`. */
 export interface JacobianOptions {
   /** Which argument to differentiate in; default 0. */
   argnums?: Argnums;
@@ -117,6 +118,7 @@ export function hvp<X>(f: (x: X) => Tensor, x: X, v: X): X {
   return jvp(gradientOf("hvp", f), [x], [v])[1] as X;
 }
 
+/** The options of `divergence` and `laplacian`. */
 export interface TraceOptions {
   /** With a key the result is Hutchinson's unbiased estimate: the mean of vᵀJv over vectors v of random signs. */
   key?: Tensor;

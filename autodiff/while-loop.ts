@@ -146,6 +146,7 @@ function batchWhile(
   ).slice(0, -1);
 }
 
+/** The options of `whileLoop`. */
 export interface WhileOptions {
   /** The loop stops after this many steps at the latest. Reverse mode needs it, and keeps room for as many carries. */
   maxSteps?: number;

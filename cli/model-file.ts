@@ -2,6 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { realpathSync } from "node:fs";
 import { pathToFileURL } from "node:url";
+import { describe } from "../core/index.ts";
 import * as steinflow from "../index.ts";
 import { maxTextBytes, readSource } from "../io/files.ts";
 import { decodeText } from "../io/text.ts";
@@ -75,10 +76,7 @@ export async function withModel(
   if (options.json) reserveStandardOutput();
   const build = await importDefault(file);
   if (typeof build !== "function") {
-    throw new Failure(
-      "model",
-      `${file}: its default export is ${steinflow.describe(build)}. Write: ${example}`,
-    );
+    throw new Failure("model", `${file}: its default export is ${describe(build)}. Write: ${example}`);
   }
   const { data, warnings } = await loadData(options);
   try {
@@ -86,7 +84,7 @@ export async function withModel(
     if (typeof model?.constrain !== "function") {
       throw new Failure(
         "model",
-        `${file}: its function returned ${steinflow.describe(model)}, not a model. Write: ${example}`,
+        `${file}: its function returned ${describe(model)}, not a model. Write: ${example}`,
       );
     }
     // Tracing the density once finds its faults before anything is written.

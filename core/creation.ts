@@ -13,6 +13,7 @@ import { isTransforming } from "./trace.ts";
 /** What `tensor` accepts: a number, a typed array, or arrays of these nested to any depth. */
 export type TensorValues = number | boolean | ArrayLike<number> | readonly TensorValues[];
 
+/** The type of the elements, where the default will not do. */
 export interface DTypeOption {
   dtype?: DType;
 }

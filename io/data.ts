@@ -8,11 +8,13 @@ import type { Source } from "./source.ts";
 import { parseTable, requireTableOptions, type TableOptions } from "./table.ts";
 import { type DecodedText, decodeText } from "./text.ts";
 
+/** The options of `readData`. */
 export interface DataOptions extends TableOptions {
   /** Leaves out the rows of a table that lack a value in these columns (`true`: in any), and warns of it. */
   dropIncomplete?: boolean | readonly string[];
 }
 
+/** What `readData` gives. */
 export interface DataFile {
   /** A float64 tensor for each column or field. Each is checked on first use; an unknown name is an error. */
   data: Record<string, Tensor>;

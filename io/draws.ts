@@ -9,6 +9,7 @@ import { fileError, type Origin, quote } from "./source.ts";
 import { encodeStanCsv, keepDraws } from "./stan-csv.ts";
 import { parseTable, requireTableOptions, type TableOptions } from "./table.ts";
 
+/** What `readDraws` gives. */
 export interface DrawsFile {
   /** Float64 draws [n, ...] by name, chain after chain. Each is checked on first use; an unknown name is an error. */
   draws: Record<string, Tensor>;

@@ -2,8 +2,11 @@ import type * as ObservablePlot from "@observablehq/plot";
 import { describe, requireCount, SteinflowError } from "../core/index.ts";
 import { type Path, writeAtomically } from "./files.ts";
 
+// Plot's types need @types/d3, so whatever mentions them is kept out of the published declarations.
+/** @internal */
 export type PlotLibrary = typeof ObservablePlot;
 
+/** The title, axes and size of a plot. */
 export interface PlotOptions {
   title?: string;
   xLabel?: string;
@@ -17,6 +20,7 @@ export interface PlotOptions {
   height?: number;
 }
 
+/** @internal */
 export interface Figure {
   /** One for each series; marks take their colour from `colorOf(position)`. */
   names: readonly (string | undefined)[];
@@ -89,7 +93,7 @@ const axis = (label?: string, isLog?: boolean): ObservablePlot.ScaleOptions => (
   grid: true,
 });
 
-/** Draws marks with their axes, title and legend as a standalone SVG document. */
+/** @internal Draws marks with their axes, title and legend as a standalone SVG document. */
 export async function render(operation: string, figure: Figure, options: PlotOptions): Promise<string> {
   requireReference(operation, options);
   const [Plot, { parseHTML }] = await Promise.all([import("@observablehq/plot"), import("linkedom")]);

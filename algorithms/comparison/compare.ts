@@ -21,6 +21,7 @@ export interface Contender {
   scoresPerStep?: ScoreCount;
 }
 
+/** The options of `compare`. */
 export interface CompareOptions extends Controls<Pairing & { done: number; total: number }> {
   /** Steps of each run. */
   steps: number;
@@ -34,6 +35,7 @@ export interface CompareOptions extends Controls<Pairing & { done: number; total
   error?: ErrorMeasure;
 }
 
+/** What `compare` gives. */
 export interface Comparison {
   /** A row for each target and dynamics, fit for `console.table`. */
   table: Row[];

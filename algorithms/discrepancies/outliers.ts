@@ -31,6 +31,7 @@ export interface Roc {
   auc: number;
 }
 
+/** What `fitOutlierDetector` gives. */
 export interface OutlierDetector {
   /** Whether a batch of one or more points is unusual. The statistic is the sum of their Hyvärinen scores. */
   test(batch: TestedDraws): Promise<FitTest>;

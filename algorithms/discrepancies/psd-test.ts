@@ -23,6 +23,7 @@ export interface PsdTestOptions
   nullDraws?: TestedDraws;
 }
 
+/** What `psdTest` gives. */
 export interface PsdTest extends FitTest {
   /** Of the statistic, if the draws are independent and do not fit (Corollary 3.1). */
   standardError: number;

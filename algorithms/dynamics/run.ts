@@ -22,12 +22,14 @@ export interface RunPosition<State> {
   seed: number;
 }
 
+/** What `run` gives. Pass it in place of the particles to go on. */
 export interface RunResult<State = DynamicsState, Info = unknown> extends RunPosition<State> {
   /** What was recorded: each tensor has one row for each step. */
   info: Info;
   warnings: Warning[];
 }
 
+/** The options of `run`. */
 export interface RunOptions<State, Info> extends Controls<RunPosition<State> & { steps: number }> {
   /** How many steps to take, or how many more when going on. */
   steps: number;

@@ -9,12 +9,17 @@ import type { Swarm } from "./particles.ts";
 export interface SampleCheckpoint {
   /** The revision of the procedure. Another would not go on to the same result. */
   revision: number;
+  /** @internal */
   settings: Settings;
+  /** @internal */
   names: string[];
-  /** The log density at the modes, by which a change of model or data shows. */
+  /** @internal The log density at the modes, by which a change of model or data shows. */
   heights?: number[];
+  /** @internal */
   survey?: Survey;
+  /** @internal */
   swarm?: Swarm;
+  /** @internal */
   correction?: Correction;
 }
 

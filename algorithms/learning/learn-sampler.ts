@@ -26,6 +26,7 @@ export interface Family {
   family(key: Tensor): Target;
 }
 
+/** The options of `learnSampler`. */
 export interface LearnOptions<Params> extends Controls<TrainProgress<Tensors<Params>>> {
   /** Draws starting particles, [n, d]. Their dtype is that of the training. */
   initial(key: Tensor): Tensor;

@@ -24,6 +24,7 @@ export interface Learned<Params> {
   warnings: Warning[];
 }
 
+/** A learned sampler: a fixed number of steps, with trained settings. */
 export interface Sampler<Params = unknown> extends Learned<Params> {
   /**
    * The particles after the learned steps; lazy and differentiable. A sampler for a family needs the target. The

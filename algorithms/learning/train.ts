@@ -23,6 +23,7 @@ interface TrainState<Params> {
   moments: unknown;
 }
 
+/** What `train` gives. Pass it as `resume` to go on. */
 export interface TrainResult<Params> {
   params: Params;
   /** The loss of each iteration, before its update. */
@@ -40,6 +41,7 @@ export interface TrainProgress<Params> {
   params: Params;
 }
 
+/** The options of `train`. */
 export interface TrainOptions<Params> extends Controls<TrainProgress<Params>> {
   iterations: number;
   /** Default: `optim.adam(0.01)`. */

@@ -1,2 +1,3 @@
+/** Layers and networks, each a pair of pure functions. */
 export * as nn from "./library.ts";
 export type { Network } from "./network.ts";

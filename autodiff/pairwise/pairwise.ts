@@ -10,6 +10,7 @@ import { stopGradient } from "../operators.ts";
 import { hoistOneSided, type PairTerm } from "./hoist.ts";
 import { type Grid, pairwiseLeaves } from "./primitive.ts";
 
+/** The options of `pairwise`. */
 export interface PairwiseOptions {
   /** How the terms of a row are combined; default `"sum"`. Tied extrema share their derivative equally. */
   reduce?: "sum" | "logsumexp" | "min" | "max";

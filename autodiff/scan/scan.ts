@@ -18,6 +18,7 @@ import {
 import { replayWidened, widenedInputs } from "../precision.ts";
 import { applyScan, type Course, scanLeaves } from "./primitive.ts";
 
+/** The options of `scan`. */
 export interface ScanOptions {
   /** Visit only this many rows, the first ones; the other rows of `ys` are zero. Changing it recompiles nothing. */
   limit?: Tensor | number;

@@ -9,6 +9,7 @@ import { atLeast, requireTensor } from "./promotion.ts";
 /** One number for both directions, or [vertical, horizontal]. */
 type Extent = number | readonly [number, number];
 
+/** How a window moves over an image. */
 export interface WindowOptions {
   /** The distance between windows: by default 1 for a convolution, and the window's size for pooling. */
   stride?: Extent;

@@ -1,5 +1,6 @@
 // Finds where a density has its mass, and tabulates it there.
-import { describe, Tensor, tensor, vmap } from "../../index.ts";
+import { describe } from "../../core/index.ts";
+import { Tensor, tensor, vmap } from "../../index.ts";
 import type { Landscape, View } from "../messages.ts";
 
 export type LogDensity = (point: Tensor) => Tensor;
