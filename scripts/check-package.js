@@ -1,0 +1,166 @@
+// Installs the package as its users do, and uses it from Node, TypeScript, esbuild and Vite.
+// Usage: node scripts/check-package.js [tarball] [git]. Without arguments it checks both ways to install.
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
+import * as esbuild from "esbuild";
+import * as vite from "vite";
+import { programOf } from "../test/manual/pages.js";
+import { launchBrowser } from "../test/support/chromium.js";
+import { serve } from "../test/support/serve.js";
+import { readJson, root } from "./project.js";
+
+const MOST_GZIPPED_BYTES = 80_000;
+const SVGD_OUTPUT = "mean 3.0";
+
+const { name, version } = readJson("package.json");
+const scratch = mkdtempSync(join(tmpdir(), "steinflow-package-"));
+
+function execute(cwd, command, ...args) {
+  // npm is a batch file on Windows.
+  const shell = process.platform === "win32" && command === "npm";
+  const { status, stdout, stderr, error } = spawnSync(command, args, { cwd, shell, encoding: "utf8" });
+  assert(status === 0, `${command} ${args.join(" ")} failed:\n${error?.message ?? stdout + stderr}`);
+  return stdout.trim();
+}
+
+const node = (cwd, ...args) => execute(cwd, process.execPath, ...args);
+const tool = (cwd, command, ...args) => execute(cwd, "npm", "exec", "--no", "--", command, ...args);
+
+/** One failure does not hide the next. */
+async function check(title, action) {
+  try {
+    console.log(`ok      ${[title, await action()].filter(Boolean).join(": ")}`);
+  } catch (error) {
+    console.error(`FAILED  ${title}\n${error.message}`);
+    process.exitCode = 1;
+  }
+}
+
+/** Installs into an empty folder, and runs the README's code and the command there. */
+function installAndRun(folder, specifier) {
+  mkdirSync(folder);
+  writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
+  execute(folder, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", specifier);
+  assert(!existsSync(join(folder, "node_modules/webgpu")), "The optional package webgpu was installed.");
+
+  writeFileSync(join(folder, "readme.js"), programOf("README.md"));
+  assert.match(node(folder, "readme.js"), /\d\.\d/);
+
+  cpSync(join(root, "examples/command-line"), folder, { recursive: true });
+  const output = tool(
+    folder,
+    name,
+    "sample",
+    "model.js",
+    "--data",
+    "table.csv",
+    "--out",
+    "results",
+    "--json",
+  );
+  const names = JSON.parse(output).summary.map((row) => row.name);
+  assert.equal(names.at(-1), "sigma");
+  assert(existsSync(join(folder, "results/draws.csv")));
+}
+
+function checkTypes(folder) {
+  const tsc = join(root, "node_modules/typescript", readJson("node_modules/typescript/package.json").bin.tsc);
+  const strictly = ["--strict", "--noEmit", "--skipLibCheck", "false", "--target", "es2022", "typed.ts"];
+  node(folder, tsc, "--module", "nodenext", ...strictly);
+  node(folder, tsc, "--module", "preserve", "--moduleResolution", "bundler", ...strictly);
+}
+
+/** Opens a page of a server, and expects the program's result as its first line of output. */
+async function expectInBrowser(browser, { url, close }) {
+  const page = await browser.newPage();
+  try {
+    const output = new Promise((resolve, reject) => {
+      page.on("console", (message) => message.type() === "log" && resolve(message.text()));
+      page.on("pageerror", reject);
+      setTimeout(() => reject(new Error("The page printed nothing.")), 180_000).unref();
+    });
+    const [text] = await Promise.all([output, page.goto(url, { timeout: 0 })]);
+    assert.equal(text, SVGD_OUTPUT);
+  } finally {
+    await page.close();
+    await close();
+  }
+}
+
+async function checkBundlers(folder, browser) {
+  const page = '<!doctype html><script type="module" src="./svgd.js"></script>';
+  writeFileSync(join(folder, "index.html"), page);
+  const bundle = (outdir, options) =>
+    esbuild.build({
+      absWorkingDir: folder,
+      entryPoints: ["svgd.js"],
+      bundle: true,
+      minify: true,
+      format: "esm",
+      outdir,
+      ...options,
+    });
+
+  await check("esbuild, in a browser", async () => {
+    assert.deepEqual((await bundle("esbuild")).warnings, []);
+    writeFileSync(join(folder, "esbuild/index.html"), page);
+    await expectInBrowser(browser, await serve(join(folder, "esbuild")));
+  });
+  await check("the size of that bundle", () => {
+    const bytes = gzipSync(readFileSync(join(folder, "esbuild/svgd.js")), { level: 9 }).length;
+    assert(bytes < MOST_GZIPPED_BYTES, `${bytes} bytes gzipped, but the limit is ${MOST_GZIPPED_BYTES}.`);
+    return `${bytes} bytes gzipped`;
+  });
+  await check("esbuild, in Node", async () => {
+    assert.deepEqual((await bundle("server", { platform: "node" })).warnings, []);
+    assert.equal(node(folder, "server/svgd.js"), SVGD_OUTPUT);
+  });
+  await check("vite build", async () => {
+    await vite.build({ root: folder, logLevel: "warn" });
+    await expectInBrowser(browser, await serve(join(folder, "dist")));
+  });
+  await check("vite's development server", async () => {
+    const server = await vite.createServer({ root: folder, logLevel: "warn", server: { port: 0 } });
+    await server.listen();
+    await expectInBrowser(browser, { url: server.resolvedUrls.local[0], close: () => server.close() });
+  });
+}
+
+const ways = {
+  async tarball() {
+    const [folder, file] = [join(scratch, "from-tarball"), join(scratch, `${name}-${version}.tgz`)];
+    node(root, "scripts/setup.js");
+    execute(root, "npm", "pack", "--ignore-scripts", "--pack-destination", scratch);
+    await check("publint", () => void tool(root, "publint", "--strict", file));
+    await check("installed from npm pack", () => installAndRun(folder, file));
+    cpSync(join(root, "test/package"), folder, { recursive: true });
+    await check("TypeScript", () => checkTypes(folder));
+    const browser = await launchBrowser();
+    await checkBundlers(folder, browser).finally(() => browser.close());
+  },
+
+  // A repository of its own, so that the working tree is what gets checked, committed or not.
+  async git() {
+    const repository = join(scratch, "steinflow.git");
+    execute(scratch, "git", "init", "--bare", repository);
+    const git = (...args) => execute(root, "git", "--git-dir", repository, "--work-tree", root, ...args);
+    git("add", "--all");
+    git("-c", "user.name=check", "-c", "user.email=", "commit", "--no-gpg-sign", "--message", "Check");
+    const url = `git+${pathToFileURL(repository)}`;
+    await check("installed from a git URL", () => installAndRun(join(scratch, "from-git"), url));
+  },
+};
+
+try {
+  for (const way of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ways)) {
+    assert(Object.hasOwn(ways, way), `There is no check "${way}". Try "tarball" or "git".`);
+    await ways[way]();
+  }
+} finally {
+  rmSync(scratch, { recursive: true });
+}
