@@ -2,7 +2,15 @@ import { fitTransport, kernels, maps, mcmc, optim, random, run, stack, tensor, w
 import { plots } from "steinflow/node";
 import { resumable } from "./support/resumable.js";
 import { median, overSeeds } from "./support/statistics.js";
-import { lotkaVolterra, moved, oxygenDemand, testBed } from "./support/transport-problems.js";
+import {
+  fromParameters,
+  lotkaVolterra,
+  moved,
+  oxygenDemand,
+  priorMap,
+  testBed,
+  toParameters,
+} from "./support/transport-problems.js";
 
 export const paper =
   "Fisher, Nolan, Graham, Prangle & Oates, Measure Transport with Kernel Stein Discrepancy, 2021";
@@ -157,31 +165,43 @@ const posterior =
   (id, problem, { iterations, pretraining, rate, published }) =>
   ({ table, plot }) =>
     resumable(`ksd-transport/${id}`, async (once) => {
-      const { target, toParameters } = await problem();
+      const { target, prior } = await problem();
       const chains = (seed) => once(`NUTS ${seed}`, async () => (await nutsDraws(target, seed)).array());
-      const reference = toParameters(tensor(await chains(1)));
-      const distanceOf = (map) => wasserstein(toParameters(map.sample(drawKey, CHAIN_POINTS)), reference);
+      const reference = toParameters(prior, tensor(await chains(1)));
+      // KSD depends on the coordinates, so the paper's map is trained in the paper's.
+      const inParameters = (logDensity) => (y) => logDensity(fromParameters(prior, y));
+      const family = maps.compose([maps.blockNaf(), priorMap(prior)]);
       const blockNaf = (objective) => async (seed) => {
-        const options = {
+        const first = {
           dimension: target.dimension,
-          ...fresh(maps.blockNaf()),
+          ...fresh(family),
           ...asInPaper("kl", pretraining, seed),
         };
-        const start = await fitTransport(standardNormal, options);
-        return distanceOf(
-          await fitTransport(target, { start, ...asInPaper(objective, iterations, seed, rate) }),
-        );
+        const start = await fitTransport(inParameters(standardNormal), first);
+        const second = { start, ...asInPaper(objective, iterations, seed, rate) };
+        const map = await fitTransport(inParameters(target.logDensity), second);
+        return wasserstein(map.sample(drawKey, CHAIN_POINTS), reference);
       };
       const byDefault = async (seed) => {
+        const began = cpuSeconds();
         const map = await fitTransport(target, { seed });
-        for (const { message } of map.warnings) console.log(message);
-        await plot(id, scatterOf({ NUTS: reference, map: toParameters(map.sample(drawKey, CHAIN_POINTS)) }));
-        return distanceOf(map);
+        console.log(
+          `The default fit took ${figure(cpuSeconds() - began)} CPU seconds.`,
+          map.diagnostics,
+          map.warnings,
+        );
+        const draws = toParameters(prior, map.sample(drawKey, CHAIN_POINTS));
+        await plot(id, scatterOf({ NUTS: reference, map: draws }));
+        return wasserstein(draws, reference);
       };
       const methods = [
         ["B-NAF, KSD-U", 3, blockNaf("ksd-u")],
         ["B-NAF, KL", 3, blockNaf("kl")],
-        ["a second NUTS run", 1, async () => wasserstein(toParameters(tensor(await chains(2))), reference)],
+        [
+          "a second NUTS run",
+          1,
+          async () => wasserstein(toParameters(prior, tensor(await chains(2))), reference),
+        ],
         ["defaults", 1, byDefault],
       ];
       const rows = [];

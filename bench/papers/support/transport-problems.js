@@ -36,6 +36,21 @@ export function moved(target, { angle, scale, shift }) {
   return { dimension: 2, logDensity: (y) => target.logDensity(back(y)), back };
 }
 
+/** From coordinates in which the prior is N(0, I) to the paper's, and back. */
+export const toParameters = ({ means, sds }, x) => x.mul(tensor(sds)).add(tensor(means));
+export const fromParameters = ({ means, sds }, y) => y.sub(tensor(means)).div(tensor(sds));
+
+/** The fixed map from N(0, I) to the prior. */
+export function priorMap(prior) {
+  const logDet = (rows) => tensor(prior.sds).log().sum().broadcastTo([rows.shape[0]]);
+  return {
+    name: "prior",
+    init: () => [],
+    forward: (_, x) => ({ points: toParameters(prior, x), logDet: logDet(x) }),
+    inverse: (_, y) => ({ points: fromParameters(prior, y), logDet: logDet(y).neg() }),
+  };
+}
+
 /** A standard normal prior, and data simulated once from the truth with normal noise. */
 async function simulated(predict, truth, sd) {
   const clean = predict(float64(truth));
@@ -51,17 +66,17 @@ async function simulated(predict, truth, sd) {
 /** B(t) = exp(θ₁) (1 − exp(−exp(θ₂) t)) at t = 0, …, 5. */
 export async function oxygenDemand() {
   const demand = ([size, rate]) => arange(6).mul(rate.exp()).neg().expm1().mul(size.exp()).neg();
-  return { target: await simulated(demand, [0, Math.log(0.1)], 0.05), toParameters: (x) => x };
+  return { target: await simulated(demand, [0, Math.log(0.1)], 0.05), prior: { means: [0, 0], sds: [1, 1] } };
 }
 
-/** Prey p and predators q. The coordinates are standardised by the prior, so that N(0, I) is the paper's reference. */
+/** Prey p and predators q. The parameters are the logarithms of p₀, q₀, r, k, s, a, u and v. */
 export async function lotkaVolterra() {
   const medians = [45, 7, 0.5, 80, 1.3, 30, 0.6, 0.28];
   const sds = [0.2, 0.3, 0.3, 0.15, 0.2, 0.1, 0.1, 0.07];
   const truth = [50, 5, 0.6, 90, 1.2, 25, 0.5, 0.3].map((value, k) => Math.log(value / medians[k]) / sds[k]);
-  const toParameters = (x) => x.mul(tensor(sds)).add(tensor(medians.map(Math.log)));
+  const prior = { means: medians.map(Math.log), sds };
   const populations = (x) => {
-    const [p0, q0, r, k, s, a, u, v] = toParameters(x).exp();
+    const [p0, q0, r, k, s, a, u, v] = toParameters(prior, x).exp();
     // In logarithms neither population can turn negative, wherever a sampler looks.
     const change = (logs) => {
       const [p, q] = logs.map((log) => log.exp());
@@ -71,5 +86,5 @@ export async function lotkaVolterra() {
     const times = [0, 10, 20, 30, 40, 50];
     return stack(solveOde(change, [p0.log(), q0.log()], times, { method: "rk4", steps: 8 })).exp();
   };
-  return { target: await simulated(populations, truth, Math.sqrt(40)), toParameters };
+  return { target: await simulated(populations, truth, Math.sqrt(40)), prior };
 }
