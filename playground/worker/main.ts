@@ -13,12 +13,13 @@ const nothingToSay: Outcome = { text: "", warnings: [] };
 
 const report = (message: Report): void => postMessage(message);
 
-async function openBackend(choice: BackendName, reason?: string): Promise<void> {
+async function openBackend(choice: BackendName, reason = ""): Promise<void> {
   await setBackend(choice);
   const info = await backendInfo();
   const wasm = `WASM, ${info.threads} ${info.threads === 1 ? "thread" : "threads"}`;
   const gpu = `WebGPU (${info.adapter})${choice === "auto" ? ` and ${wasm}` : ""}`;
-  report({ type: "backend", name: info.name === "wasm" ? wasm : gpu, reason: reason ?? info.reason });
+  const name = info.name === "wasm" ? wasm : gpu;
+  report({ type: "backend", name, reason: choice === "auto" ? info.reason : reason });
 }
 
 const needsFloat64 = (error: unknown): boolean =>

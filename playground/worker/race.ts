@@ -16,12 +16,16 @@ import { cloudsOf, type Job, type Outcome, observe, startingParticles } from "./
 
 const PARTICLES = 64;
 const STEPS = 20;
-const TRIALS = 36;
+const TRIALS = 64;
 
 const initial = (key: Tensor) => startingParticles(key, PARTICLES);
 
 /** `width` is the bandwidth over the median squared distance. The usual choice is 1 / log n, about 0.25. */
-const tune = { rule: ["a constant step", "Adam"], rate: { from: 0.01, to: 10 }, width: [0.06, 0.25, 1] };
+const tune = {
+  rule: ["a constant step", "Adam"],
+  rate: { from: 0.01, to: 10 },
+  width: [0.015, 0.06, 0.25, 1],
+};
 
 function svgdWith({ rule, rate, width }: Record<string, unknown>, target: Target): Dynamics {
   const kernel = kernels.rbf({ bandwidth: (x: Tensor) => medianSquaredDistance(x).mul(width as number) });
@@ -67,6 +71,6 @@ export async function race({ target, seed, report }: Job): Promise<Outcome> {
   const [ours, theirs] = [learned, tuned].map((clouds) => clouds[STEPS - 1].measured.ksd.toPrecision(3));
   const text =
     `KSD after ${STEPS} steps of ${PARTICLES} particles: learned ${ours}, tuned SVGD ${theirs}. ` +
-    `SVGD's best of ${TRIALS} settings: ${settings.rule} at ${settings.rate}, bandwidth ${settings.width} × median.`;
+    `SVGD's best of ${TRIALS} settings: ${settings.rule} at ${settings.rate}, h = ${settings.width} × median.`;
   return { text, warnings: sampler.warnings };
 }
