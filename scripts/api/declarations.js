@@ -36,6 +36,7 @@ function entryOf(symbol, name) {
     isType: !(symbol.flags & SymbolFlags.Value),
     comment: statements.map(commentOf).filter(Boolean).join("\n\n"),
     code: statements.map(codeOf).join("\n"),
+    uses: new Set(),
   };
 }
 
@@ -55,7 +56,7 @@ function referencesIn(node, found = []) {
 function collect(program) {
   const { checker } = program.getProject();
   const resolve = (symbol) => (symbol.flags & SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
-  const [exported, namespaces, reached] = [[], [], new Map()];
+  const [exported, namespaces, entries] = [[], [], new Map()];
 
   function addExports(module, entryPoint, prefix) {
     for (const alias of checker.getExportsOfModule(module)) {
@@ -65,7 +66,7 @@ function collect(program) {
         addExports(symbol, entryPoint, `${name}.`);
       } else {
         exported.push({ ...entryOf(symbol, name), entryPoint });
-        reached.set(symbol.id, symbol);
+        entries.set(symbol, exported.at(-1));
       }
     }
   }
@@ -75,17 +76,20 @@ function collect(program) {
 
   // Options and results are part of the contract even where their types have no exported name.
   const supporting = [];
-  for (const user of reached.values()) {
+  const isLocal = (symbol) => symbol.flags & (SymbolFlags.TypeParameter | SymbolFlags.FunctionScopedVariable);
+  const isOurs = (symbol) => !isLocal(symbol) && !pathOf(nodesOf(symbol)[0]).startsWith("..");
+  for (const [user, entry] of entries) {
     const references = nodesOf(user).flatMap((node) => referencesIn(node));
-    for (const symbol of checker.getSymbolAtLocation(references).filter(Boolean).map(resolve)) {
-      if (
-        reached.has(symbol.id) ||
-        symbol.flags & (SymbolFlags.TypeParameter | SymbolFlags.FunctionScopedVariable)
-      )
-        continue;
-      if (program.isSourceFileDefaultLibrary(nodesOf(symbol)[0].getSourceFile())) continue;
-      reached.set(symbol.id, symbol);
-      supporting.push(entryOf(symbol, symbol.name));
+    for (const symbol of checker
+      .getSymbolAtLocation(references)
+      .filter(Boolean)
+      .map(resolve)
+      .filter(isOurs)) {
+      if (!entries.has(symbol)) {
+        entries.set(symbol, entryOf(symbol, symbol.name));
+        supporting.push(entries.get(symbol));
+      }
+      if (symbol !== user) entry.uses.add(entries.get(symbol));
     }
   }
   return { exported, namespaces, supporting };
