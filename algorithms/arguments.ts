@@ -69,6 +69,18 @@ export function requirePoints(operation: string, name: string, value: unknown, m
   return value;
 }
 
+/** Sets of points in the same space, in the widest of their precisions. */
+export function requireSameSpace(operation: string, sets: Record<string, unknown>, minimum = 1): Tensor[] {
+  const names = Object.keys(sets);
+  const all = names.map((name) => requirePoints(operation, name, sets[name], minimum));
+  const odd = all.findIndex(({ shape }) => shape[1] !== all[0].shape[1]);
+  if (odd >= 0) {
+    const message = `${names[0]} ${describe(all[0])} and ${names[odd]} ${describe(all[odd])} differ in dimension. Give both one row for each point and the same columns.`;
+    throw new SteinflowError("shape", operation, message);
+  }
+  return all.some(({ dtype }) => dtype === "float64") ? all.map((set) => set.astype("float64")) : all;
+}
+
 /** Returns `value` if it is the scalar tensor that a user's function (`what`) should give. */
 export function requireScalar(operation: string, what: string, value: unknown, advice: string): Tensor {
   if (value instanceof Tensor && value.shape.length === 0) return value;

@@ -1,3 +1,4 @@
+import { arrayTypes } from "../core/dtype.ts";
 import { describe, SteinflowError, Tensor, tensor } from "../core/index.ts";
 import { maxBinaryBytes, type Path, readSource, type SizeLimit, writeAtomically } from "./files.ts";
 import { fileError, quote, type Source } from "./source.ts";
@@ -6,14 +7,6 @@ import { startsWith } from "./text.ts";
 // The format is NumPy's `numpy.lib.format`: a signature, a version, a Python dictionary, then the values.
 
 export const npySignature = [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59];
-
-const arrayTypes = {
-  float32: Float32Array,
-  float64: Float64Array,
-  int32: Int32Array,
-  uint32: Uint32Array,
-  bool: Int32Array,
-};
 
 type Reader = (view: DataView, at: number, isLittleEndian: boolean) => number;
 

@@ -1,6 +1,7 @@
 import { jit, scan } from "../../autodiff/index.ts";
-import { arange, random, type Tensor, tensor, tree } from "../../core/index.ts";
+import { arange, random, type Tensor, tensor } from "../../core/index.ts";
 import { requireScalar, type Warning } from "../arguments.ts";
+import { computed } from "../computed.ts";
 import { type Dynamics, type DynamicsState, initialState, takeStep } from "../dynamics/dynamics.ts";
 
 /** Scores that one step evaluates, over all particles: a count, or read from the state that the step gave. */
@@ -55,12 +56,11 @@ export function runnerFor(dynamics: Dynamics, scoresPerStep?: ScoreCount) {
     const numbers = arange(MAX_CHUNK, { dtype: "int32" }).add(first);
     return scan(advance, [start, tensor(0)] as [DynamicsState, Tensor], numbers, { limit })[0];
   });
-  const settle = (root: unknown) => Promise.all(tree.leaves(root).map((leaf) => leaf.data()));
 
   return async (start: Tensor, key: Tensor, { stops, errorOf, pause }: Course): Promise<Trajectory> => {
     let state = initialState("compare", dynamics, start, key);
-    await settle([state, key]);
-    await settle(compiled(state, key, int32(1), int32(0)));
+    await computed([state, key]);
+    await computed(compiled(state, key, int32(1), int32(0)));
     const path = { error: [] as number[], scores: [] as number[], seconds: [] as number[] };
     let [done, scores, seconds, isAlive] = [0, 0, 0, true];
     for (const stop of stops) {
@@ -68,7 +68,7 @@ export function runnerFor(dynamics: Dynamics, scoresPerStep?: ScoreCount) {
         const count = Math.min(stop - done, MAX_CHUNK);
         const began = performance.now();
         const [next, used] = compiled(state, key, int32(done + 1), int32(count));
-        await settle([next, used]);
+        await computed([next, used]);
         seconds += (performance.now() - began) / 1000;
         scores += await used.item();
         [state, done] = [next, done + count];

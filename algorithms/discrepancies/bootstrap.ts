@@ -50,8 +50,4 @@ export async function multinomialWeights(key: Tensor, replicates: number, n: num
   };
 }
 
-/** Computes a tensor now, so that the work behind it can be forgotten and is never done again. */
-export async function settle(x: Tensor): Promise<Tensor> {
-  await x.data();
-  return x;
-}
+export { computed as settle } from "../computed.ts";

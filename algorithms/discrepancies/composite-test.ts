@@ -1,15 +1,17 @@
 // Wu, Diao, Elkhalil, Ding & Tarokh, "Score-Based Hypothesis Testing for Unnormalized Models".
+
 import { checkpoint, grad, jacobian, linalg, scan, vmap } from "../../autodiff/index.ts";
 import { arange, concat, random, SteinflowError, type Tensor, where, zeros } from "../../core/index.ts";
 import { requireParams } from "../arguments.ts";
+import { computed } from "../computed.ts";
 import { ravel } from "../nn/ravel.ts";
 import { lbfgs } from "../optim/lbfgs.ts";
 import { hyvarinenFor } from "../scores/losses.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
-import { settle } from "./bootstrap.ts";
-import { type FitTest, pValueAmong, refuse, type TestedDraws } from "./fit-test.ts";
+import { type FitTest, pValueAmong, refuse } from "./fit-test.ts";
 import { finiteHyvarinen, prepareScoreTest, type ScoreTestOptions } from "./null-draws.ts";
 import { blockRows } from "./stored.ts";
+import type { TestedDraws } from "./tested-draws.ts";
 
 export interface CompositeTestOptions<Params> extends ScoreTestOptions {
   /** The null hypothesis θ₀, a tree of tensors. */
@@ -48,9 +50,9 @@ async function nullWeights(family: Family, theta: Tensor, points: Tensor): Promi
   for (let from = 0; from < n; from += blockRows(d * r)) {
     const block = points.slice(from, from + blockRows(d * r));
     const slopes = jacobian((at: Tensor) => scoresFor(operation, block, family(at)))(theta);
-    h = await settle(h.add(outer(slopes.reshape([-1, r])).div(n)));
+    h = await computed(h.add(outer(slopes.reshape([-1, r])).div(n)));
   }
-  const lower = await settle(linalg.cholesky(h));
+  const lower = await computed(linalg.cholesky(h));
   if (!((await lower.diagonal().square().div(h.diagonal()).min().item()) > 1e-10)) {
     const message =
       "some change of the parameters leaves the score as it is, so there is no asymptotic calibration. Remove the redundant parameters, or use the bootstrap, with nullDraws.";
@@ -70,9 +72,9 @@ async function fitEach(family: Family, theta: Tensor, points: Tensor, sets: Tens
   // With these units the gradient starts near 1/√n whatever the scales, so one tolerance serves.
   const some = points.slice(-1000);
   const positive = (x: Tensor) => where(x.gt(0), x, 1);
-  const unit = await settle(positive(scoresFor(operation, some, family(theta)).square().mean()));
-  const reach = await settle(unit.div(positive(gradients(family, theta, some).square().mean(0).sqrt())));
-  const atNull = await settle(hyvarinenFor(operation, points, family(theta)));
+  const unit = await computed(positive(scoresFor(operation, some, family(theta)).square().mean()));
+  const reach = await computed(unit.div(positive(gradients(family, theta, some).square().mean(0).sqrt())));
+  const atNull = await computed(hyvarinenFor(operation, points, family(theta)));
 
   const gain = checkpoint((move: Tensor, rows: Tensor) => {
     const fitted = hyvarinenFor(operation, points.take(rows), family(theta.add(move.mul(reach))));
@@ -107,7 +109,7 @@ export async function compositeHyvarinenTest<Params>(
 ): Promise<CompositeTest<Params>> {
   if (typeof family !== "function") refuse(operation, "the family", "a function params => target", family);
   const { vector, unravel } = ravel(requireParams(operation, options?.params));
-  const theta = await settle(vector.astype("float64"));
+  const theta = await computed(vector.astype("float64"));
   const targetOf: Family = (at) => family(unravel(at) as Params);
   const target = targetOf(theta);
   const test = await prepareScoreTest(operation, draws, target, options, ["params", "iterations"]);
@@ -124,8 +126,8 @@ export async function compositeHyvarinenTest<Params>(
   const fit = await fitEach(
     targetOf,
     theta,
-    await settle(all),
-    await settle(sets),
+    await computed(all),
+    await computed(sets),
     options.iterations ?? 200,
   );
   const [statistic, ...refitted] = fit.statistics;
@@ -140,5 +142,5 @@ export async function compositeHyvarinenTest<Params>(
       "The search for the best parameters did not converge, so the statistic is too small and the test may miss a misfit. Allow more iterations; with too few draws there may be no best parameters.";
     result.warnings.push({ code: "not-converged", message });
   }
-  return { ...result, params: unravel(await settle(fit.estimate)) as Params };
+  return { ...result, params: unravel(await computed(fit.estimate)) as Params };
 }

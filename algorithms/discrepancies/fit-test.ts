@@ -1,14 +1,12 @@
 // What the tests of fit share: their options, their preparation and their result.
-import { describe, random, requireCount, SteinflowError, Tensor } from "../../core/index.ts";
-import { requireOptions, requirePoints, type Warning } from "../arguments.ts";
-import { firstNonFiniteRow } from "../dynamics/stops.ts";
-import type { Model } from "../models/index.ts";
-import { withExternalScores } from "../targets/external.ts";
-import { scoresFor, type Target } from "../targets/target.ts";
+
+import { describe, random, requireCount, SteinflowError, type Tensor } from "../../core/index.ts";
+import { requireOptions, type Warning } from "../arguments.ts";
+import type { Target } from "../targets/target.ts";
 import { multinomialWeights, type Weights, wildWeights } from "./bootstrap.ts";
 import { autocorrelationTimes, flipProbabilityFor, shrinkageCorrection } from "./dependence.ts";
 import { type Standardization, standardizeStored } from "./standardize.ts";
-import { blockOf, type Stored, store } from "./stored.ts";
+import { scoredDraws, type TestedDraws } from "./tested-draws.ts";
 
 /** The result of every test of fit. */
 export interface FitTest {
@@ -19,9 +17,6 @@ export interface FitTest {
   reject: boolean;
   warnings: Warning[];
 }
-
-/** Points [n, d] in the target's own space, or for a model the draws [n, ...] of each parameter by name. */
-export type TestedDraws = Tensor | Record<string, Tensor>;
 
 export interface FitTestOptions<Calibration> {
   /** How often a true fit may be rejected. Default: 0.05. */
@@ -60,51 +55,6 @@ function chainLengths(operation: string, chains: number | readonly number[], n: 
     Array.isArray(lengths) && lengths.every((length) => Number.isInteger(length) && length > 0);
   if (areCounts && lengths.reduce((a, b) => a + b, 0) === n) return lengths;
   return refuse(operation, "chains", `a divisor of the ${n} draws, or lengths that add up to that`, chains);
-}
-
-/** Computes values that have a row for each draw, and names the first row that is not finite. */
-export async function finiteRows(
-  operation: string,
-  name: string,
-  values: Tensor,
-  problem: string,
-  first = 0,
-) {
-  const row = await firstNonFiniteRow(values);
-  if (row === undefined) return values;
-  throw new SteinflowError("non-finite", operation, `at row ${first + row} of the ${name}, ${problem}`);
-}
-
-/** The draws as points in float64, since the statistics are small differences of large sums. */
-export function testedPoints(
-  operation: string,
-  name: string,
-  draws: TestedDraws,
-  target: Target,
-  minimum = 2,
-) {
-  const isNamed = !(draws instanceof Tensor) && !Array.isArray(draws) && "unconstrain" in Object(target);
-  const given = isNamed ? (target as Model).unconstrain(draws) : draws;
-  const points = requirePoints(operation, name, given, minimum).astype("float64");
-  const problem = "a value is NaN, infinite or not strictly inside its constraint. Check the draws.";
-  return finiteRows(operation, name, points, problem);
-}
-
-export async function scoredDraws(
-  operation: string,
-  draws: TestedDraws,
-  target: Target,
-  name = "draws",
-): Promise<Stored> {
-  const points = await testedPoints(operation, name, draws, target);
-  const [n, d] = points.shape;
-  const values = (await points.data()) as Float64Array;
-  return store(n, d, async (from, to) => {
-    const point = blockOf(values, d, from, to);
-    const score = await withExternalScores(() => scoresFor(operation, point, target, undefined));
-    const problem = "the score is not finite. Check the log density there.";
-    return { point, score: await finiteRows(operation, name, score, problem, from) };
-  });
 }
 
 /** The level, and enough replicates for a p-value to fall below it. */

@@ -1,7 +1,8 @@
 import { type Tensor, where } from "../../core/index.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
-import { type FitTest, pValueAmong, refuse, type TestedDraws } from "./fit-test.ts";
+import { type FitTest, pValueAmong, refuse } from "./fit-test.ts";
 import { finiteHyvarinen, prepareScoreTest, resampledSums, type ScoreTestOptions } from "./null-draws.ts";
+import type { TestedDraws } from "./tested-draws.ts";
 
 /**
  * Tests `target` against one `alternative` as a likelihood-ratio test would, but with no normalisers: the

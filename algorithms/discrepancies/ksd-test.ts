@@ -1,12 +1,13 @@
 import { vmap } from "../../autodiff/index.ts";
 import { type Tensor, zeros } from "../../core/index.ts";
+import { computed } from "../computed.ts";
 import { fitKernel, type Kernel } from "../kernels/kernel.ts";
 import { imq, medianHeuristic } from "../kernels/radial.ts";
 import { type Scored, steinKernel } from "../kernels/stein.ts";
 import type { Target } from "../targets/target.ts";
-import { settle } from "./bootstrap.ts";
-import { type FitTest, type FitTestOptions, prepareTest, type TestedDraws } from "./fit-test.ts";
+import { type FitTest, type FitTestOptions, prepareTest } from "./fit-test.ts";
 import { blockRows, storedRows } from "./stored.ts";
+import type { TestedDraws } from "./tested-draws.ts";
 
 export interface KsdTestOptions extends FitTestOptions<"wild" | "rademacher" | "multinomial"> {
   /** Of the standardised draws. Default: imq with the median squared distance as its bandwidth. */
@@ -40,11 +41,11 @@ export async function ksdTest(
   const rows = blockRows(n * Math.ceil(d / 8));
   for (let from = 0; from < n; from += rows) {
     const to = Math.min(from + rows, n);
-    const gram: Tensor = await settle(
+    const gram: Tensor = await computed(
       vmap((x: Scored) => vmap((y: Scored) => u(x, y))(sample))(storedRows(test.sample, from, to)),
     );
-    total = await settle(total.add(gram.sum()));
-    simulated = await settle(simulated.add(gram.matmul(weights).mul(weights.slice(from, to)).sum(0)));
+    total = await computed(total.add(gram.sum()));
+    simulated = await computed(simulated.add(gram.matmul(weights).mul(weights.slice(from, to)).sum(0)));
   }
   if (test.calibration !== "multinomial") return test.conclude(total.div(n * n), simulated);
 

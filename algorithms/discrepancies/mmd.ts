@@ -1,6 +1,6 @@
 import { pairwise } from "../../autodiff/index.ts";
-import { describe, SteinflowError, type Tensor } from "../../core/index.ts";
-import { requireOptions, requirePoints, requireScalar } from "../arguments.ts";
+import type { Tensor } from "../../core/index.ts";
+import { requireOptions, requireSameSpace, requireScalar } from "../arguments.ts";
 import { fitKernel, type Kernel } from "../kernels/kernel.ts";
 import { medianHeuristic, rbf } from "../kernels/radial.ts";
 import { minimumPoints, pairMean, type Statistic } from "./pair-mean.ts";
@@ -20,15 +20,8 @@ export function squaredMmd(xs: Tensor, ys: Tensor, options: MmdOptions = {}): Te
   requireOptions("squaredMmd", options, ["kernel", "statistic"]);
   const { kernel = rbf({ bandwidth: medianHeuristic }), statistic = "v" } = options;
   const minimum = minimumPoints("squaredMmd", statistic);
-  requirePoints("squaredMmd", "xs", xs, minimum);
-  requirePoints("squaredMmd", "ys", ys, minimum);
-  if (xs.shape[1] !== ys.shape[1]) {
-    const message = `xs ${describe(xs)} and ys ${describe(ys)} differ in dimension. Give both one row for each point and the same columns.`;
-    throw new SteinflowError("shape", "squaredMmd", message);
-  }
   // The three terms nearly cancel, so all of them take the wider precision.
-  const dtype = xs.dtype === "float64" ? xs.dtype : ys.dtype;
-  const [sample, reference] = [xs.astype(dtype), ys.astype(dtype)];
+  const [sample, reference] = requireSameSpace("squaredMmd", { xs, ys }, minimum);
   const { evaluate } = fitKernel("squaredMmd", kernel, reference);
   const k = (x: Tensor, y: Tensor) =>
     requireScalar("squaredMmd", "the kernel", evaluate(x, y), "Use a scalar kernel.");

@@ -1,19 +1,14 @@
 // What the tests by Hyvärinen score share (Wu, Diao, Elkhalil, Ding & Tarokh, "Score-Based Hypothesis Testing
 // for Unnormalized Models").
+
 import { scan } from "../../autodiff/index.ts";
 import { random, SteinflowError, type Tensor, zeros } from "../../core/index.ts";
 import { requireOptions, type Warning } from "../arguments.ts";
 import { hyvarinenFor, type ProbeOptions } from "../scores/losses.ts";
 import type { Target } from "../targets/target.ts";
 import { autocorrelationTimes } from "./dependence.ts";
-import {
-  finiteRows,
-  levelAndReplicates,
-  refuse,
-  scoredDraws,
-  type TestedDraws,
-  testedPoints,
-} from "./fit-test.ts";
+import { levelAndReplicates, refuse } from "./fit-test.ts";
+import { finiteRows, scoredDraws, type TestedDraws, testedPoints } from "./tested-draws.ts";
 
 export interface ScoreTestOptions {
   /** Draws from the null hypothesis, at least ten times as many as are tested. */

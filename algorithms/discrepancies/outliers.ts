@@ -1,16 +1,11 @@
 // Wu, Diao, Elkhalil, Ding & Tarokh, "Score-Based Hypothesis Testing for Unnormalized Models", §VI.
+
 import { random, requireCount, type Tensor } from "../../core/index.ts";
 import { requireOptions } from "../arguments.ts";
 import type { Target } from "../targets/target.ts";
-import {
-  type FitTest,
-  levelAndReplicates,
-  pValueAmong,
-  refuse,
-  type TestedDraws,
-  testedPoints,
-} from "./fit-test.ts";
+import { type FitTest, levelAndReplicates, pValueAmong, refuse } from "./fit-test.ts";
 import { finiteHyvarinen, resampledSums } from "./null-draws.ts";
+import { type TestedDraws, testedPoints } from "./tested-draws.ts";
 
 export interface OutlierOptions {
   /** Which Hyvärinen scores are unusual. Far points have high ones, points too near a mode low ones. Default: `"upper"`. */

@@ -1,20 +1,16 @@
 // Srinivasan, Sutton, Drovandi & South, "The Polynomial Stein Discrepancy for Assessing Moment Convergence".
+
 import { linalg } from "../../autodiff/index.ts";
 import { random, SteinflowError, stack, type Tensor, zeros } from "../../core/index.ts";
+import { computed } from "../computed.ts";
 import type { Target } from "../targets/target.ts";
-import { settle, type Weights } from "./bootstrap.ts";
-import {
-  type FitTest,
-  type FitTestOptions,
-  prepareTest,
-  refuse,
-  scoredDraws,
-  type TestedDraws,
-} from "./fit-test.ts";
+import type { Weights } from "./bootstrap.ts";
+import { type FitTest, type FitTestOptions, prepareTest, refuse } from "./fit-test.ts";
 import { type Monomial, type MonomialOptions, monomials, steinMonomials } from "./monomials.ts";
 import { psdFromSums } from "./psd.ts";
 import { standardizeStored } from "./standardize.ts";
 import { blockRows, type Stored, storedRows } from "./stored.ts";
+import { scoredDraws, type TestedDraws } from "./tested-draws.ts";
 
 export interface PsdTestOptions
   extends FitTestOptions<"wild" | "rademacher" | "multinomial" | "asymptotic">,
@@ -49,7 +45,9 @@ async function sumOverBlocks(
   let total = zeros([], float64);
   for (let from = 0; from < n; from += rows) {
     const to = Math.min(from + rows, n);
-    total = await settle(total.add(await term(steinMonomials(storedRows(sample, from, to), list), from, to)));
+    total = await computed(
+      total.add(await term(steinMonomials(storedRows(sample, from, to), list), from, to)),
+    );
   }
   return total;
 }
@@ -65,7 +63,7 @@ async function bootstrap(
   let diagonal = zeros([], float64);
   const projections = await sumOverBlocks(sample, list, replicates, async (features, from, to) => {
     const w = await weights(from, to);
-    if (isU) diagonal = await settle(diagonal.add(features.square().sum(1).matmul(w.square())));
+    if (isU) diagonal = await computed(diagonal.add(features.square().sum(1).matmul(w.square())));
     return features.transpose().matmul(w);
   });
   return projections.square().sum(0).sub(diagonal);
@@ -116,7 +114,7 @@ export async function psdTest(
   const [sum, squares] = await sumOverBlocks(sample, list, 1, async (features) =>
     stack([features.sum(0), features.square().sum(0)]),
   );
-  const mean = await settle(sum.div(n));
+  const mean = await computed(sum.div(n));
   const isU = calibration === "multinomial" || calibration === "asymptotic";
   const simulated =
     calibration === "asymptotic"

@@ -1,7 +1,7 @@
 import { linalg } from "../../autodiff/index.ts";
 import { describe, eye, onesLike, SteinflowError, type Tensor, where } from "../../core/index.ts";
+import { computed } from "../computed.ts";
 import type { Scored } from "../kernels/stein.ts";
-import { settle } from "./bootstrap.ts";
 import { blockOf, type Stored, store, storedRows } from "./stored.ts";
 
 /** Each does more than the one before: subtract the mean, divide by the sd, remove the correlations. */
@@ -52,6 +52,6 @@ export async function standardizeStored(
 ): Promise<Stored> {
   const { n, d, point } = sample;
   const change = changeFor(operation, blockOf(point, d, 0, n), how);
-  for (const part of Object.values(change)) await settle(part);
+  await computed(change);
   return store(n, d, (from, to) => changed(change, storedRows(sample, from, to)));
 }

@@ -5,9 +5,9 @@ import { fitKernel, type Kernel } from "../kernels/kernel.ts";
 import { imq, medianHeuristic } from "../kernels/radial.ts";
 import { type Scored, steinKernel } from "../kernels/stein.ts";
 import type { Target } from "../targets/target.ts";
-import { finiteRows, scoredDraws, type TestedDraws } from "./fit-test.ts";
 import { type Standardization, standardize } from "./standardize.ts";
 import { storedRows } from "./stored.ts";
+import { finiteRows, scoredDraws, type TestedDraws } from "./tested-draws.ts";
 
 export interface ThinningOptions {
   /** How many draws to keep. */

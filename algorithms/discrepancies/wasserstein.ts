@@ -1,6 +1,6 @@
 import { scan } from "../../autodiff/index.ts";
 import { describe, random, requireCount, SteinflowError, type Tensor, tensor } from "../../core/index.ts";
-import { requireOptions, requirePoints } from "../arguments.ts";
+import { requireOptions, requireSameSpace } from "../arguments.ts";
 import { pacer, requireControls } from "../dynamics/driver.ts";
 import { abortError, firstNonFiniteRow } from "../dynamics/stops.ts";
 import { Costs, leastCost } from "./transportation.ts";
@@ -23,12 +23,7 @@ export interface SlicedOptions {
 }
 
 function requireSamples(operation: string, xs: Tensor, ys: Tensor, order: unknown): void {
-  requirePoints(operation, "xs", xs);
-  requirePoints(operation, "ys", ys);
-  if (xs.shape[1] !== ys.shape[1]) {
-    const message = `xs ${describe(xs)} and ys ${describe(ys)} differ in dimension. Give both one row for each point and the same columns.`;
-    throw new SteinflowError("shape", operation, message);
-  }
+  requireSameSpace(operation, { xs, ys });
   if (order !== 1 && order !== 2)
     throw new SteinflowError("argument", operation, `order must be 1 or 2, but got ${describe(order)}.`);
 }

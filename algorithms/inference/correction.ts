@@ -1,8 +1,10 @@
 // The third stage of `sample`: NUTS chains start at the particles. Being exact, they check and correct them.
+
 import { jit, linalg, scan } from "../../autodiff/index.ts";
 import { arange, concat, full, random, stack, type Tensor, tensor, where } from "../../core/index.ts";
+import { computed } from "../computed.ts";
 import type { Gaussian } from "./gaussian.ts";
-import { computed, type Job } from "./job.ts";
+import type { Job } from "./job.ts";
 import { withJumps } from "./jumps.ts";
 import { type ChainState, startChains, stepChains } from "./mcmc/chains.ts";
 import { isDense, outerSum } from "./mcmc/covariance.ts";

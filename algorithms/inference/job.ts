@@ -32,11 +32,7 @@ export function createJob(model: Model, settings: Settings, pulse: Job["pulse"])
   };
 }
 
-/** Computes a tree's tensors. What follows is then compiled alike, whether it starts from them or from a saved copy. */
-export async function computed<T>(root: T): Promise<T> {
-  for (const leaf of tree.leaves(root)) await leaf.data();
-  return root;
-}
-
 /** Row `k` of every tensor of a tree. */
 export const rowOf = <T>(root: T, k: number | Tensor): T => tree.map((leaf) => leaf.get(k), root) as T;
+
+export { computed } from "../computed.ts";

@@ -1,9 +1,11 @@
 // The first stage of `sample`: find the hills of the density, and fit a Gaussian to each that holds some mass.
+
 import { jit } from "../../autodiff/index.ts";
 import { linspace, stack, type Tensor } from "../../core/index.ts";
+import { computed } from "../computed.ts";
 import { lbfgs } from "../optim/lbfgs.ts";
 import { type Approximation, type Gaussian, gaussianFitter } from "./gaussian.ts";
-import { computed, type Job } from "./job.ts";
+import type { Job } from "./job.ts";
 import { ranked, type Spot, sendUphill, startingPoints } from "./scouts.ts";
 
 export interface Survey {

@@ -1,13 +1,15 @@
 // The second stage of `sample`: SVGD, in the coordinates that each mode's Gaussian whitens.
+
 import { jit, scan, vmap } from "../../autodiff/index.ts";
 import { full, random, type Tensor, where, zerosLike } from "../../core/index.ts";
+import { computed } from "../computed.ts";
 import { linear } from "../kernels/features.ts";
 import { mixture } from "../kernels/mixture.ts";
 import { medianHeuristic, rbf } from "../kernels/radial.ts";
 import { steinField } from "../kernels/stein.ts";
 import type { Fit } from "./fit.ts";
 import type { Gaussian } from "./gaussian.ts";
-import { computed, type Job } from "./job.ts";
+import type { Job } from "./job.ts";
 import { color, whitenScore } from "./mcmc/covariance.ts";
 
 /** The particles of one mode, whitened. */

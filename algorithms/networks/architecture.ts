@@ -1,5 +1,5 @@
 import { describe, onesLike, random, SteinflowError, type Tensor, tree } from "../../core/index.ts";
-import { mlp } from "../nn/dense.ts";
+import { activations, mlp } from "../nn/dense.ts";
 import type { Network } from "../nn/network.ts";
 import { ravel } from "../nn/ravel.ts";
 import { type StructuredParams, type StructureOptions, structured } from "../nn/structured.ts";
@@ -27,8 +27,6 @@ export interface FlatNetwork {
   /** For structured layers, which entries belong to C or a bias (0), to P or Λ₁ (1), and to Q or Λ₂ (2). */
   groups?: Tensor;
 }
-
-const activations = { relu: (x: Tensor) => x.relu(), tanh: (x: Tensor) => x.tanh() };
 
 function layered(operation: string, inputs: number, outputs: number, options: Architecture): Network {
   const { hidden = DEFAULT_HIDDEN, activation = "relu", structure } = options;

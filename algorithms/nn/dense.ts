@@ -80,3 +80,6 @@ export function perceptron(
     },
   };
 }
+
+/** The activations that have a name, by which a network can be saved. */
+export const activations = { relu: (x: Tensor) => x.relu(), tanh: (x: Tensor) => x.tanh() };

@@ -31,7 +31,7 @@ function fail(code: "argument" | "shape", message: string): never {
   throw new SteinflowError(code, "solveOde", message);
 }
 
-function settle(options: OdeOptions, isDouble: boolean): StepControl & { method: string } {
+function readOptions(options: OdeOptions, isDouble: boolean): StepControl & { method: string } {
   requireOptions("solveOde", options, [
     "method",
     "steps",
@@ -94,7 +94,7 @@ export function solveOde<State>(
   }
   const isDouble = [given, ...leaves, ...tree.leaves(probe)].some(({ dtype }) => dtype === "float64");
   const dtype = isDouble ? "float64" : "float32";
-  const settings = settle(options, isDouble);
+  const settings = readOptions(options, isDouble);
 
   const pack = (state: unknown): Tensor => ravel(tree.map((leaf) => leaf.astype(dtype), state)).vector;
   const { vector: start, unravel } = ravel(rebuild(leaves.map((leaf) => leaf.astype(dtype))));

@@ -1,8 +1,9 @@
 // What all estimators of a score share.
+
 import { vmap } from "../../autodiff/index.ts";
 import { random, SteinflowError, type Tensor } from "../../core/index.ts";
 import { requirePoints, type Warning } from "../arguments.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import type { Controls } from "../dynamics/driver.ts";
 import { firstNonFiniteRow } from "../dynamics/stops.ts";
 import { logDensityOf, requireTarget, scoreOf, type Target } from "../targets/target.ts";
@@ -71,7 +72,7 @@ export async function measuredFrame(operation: string, samples: Tensor): Promise
     throw new SteinflowError("argument", operation, message);
   }
   const { center, scale } = frameOf(samples);
-  return { center: await settle(center), scale: await settle(scale) };
+  return { center: await computed(center), scale: await computed(scale) };
 }
 
 /**

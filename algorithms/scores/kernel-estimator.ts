@@ -1,7 +1,8 @@
 // One kernel and one regulariser make an estimator (Zhou, Shi & Zhu, "Nonparametric Score Estimators").
+
 import { describe, random, SteinflowError, type Tensor, tensor, zerosLike } from "../../core/index.ts";
 import { requireOptions, requirePoints, type Setting, settingLike, type Warning } from "../arguments.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import { requireControls } from "../dynamics/driver.ts";
 import { firstNonFiniteRow } from "../dynamics/stops.ts";
 import { type Kernel, requireKernel } from "../kernels/kernel.ts";
@@ -111,7 +112,7 @@ export function kernelEstimator(
       const groups = await shuffledGroups(xs, random.key(options.seed ?? 0));
       const distinct = groups.map(([row]) => row);
       const order = [...distinct, ...groups.flatMap((rows) => rows.slice(1))];
-      const ys = await settle(inward(xs).take(tensor(Int32Array.from(order))));
+      const ys = await computed(inward(xs).take(tensor(Int32Array.from(order))));
       const median = kernel ? 1 : await medianHeuristic(ys).item();
 
       const settings = given === undefined ? regularizer.candidates : [await settingLike(given, ys).item()];
@@ -164,9 +165,9 @@ export function kernelEstimator(
 }
 
 async function settled(operation: string, { sources, a }: Expansion): Promise<Expansion> {
-  const c = await settle(sources.c);
+  const c = await computed(sources.c);
   if ((await firstNonFiniteRow(c)) === undefined)
-    return { sources: { point: await settle(sources.point), c }, a: a && (await settle(a)) };
+    return { sources: { point: await computed(sources.point), c }, a: a && (await computed(a)) };
   const message =
     "the fit is not finite. Use more regularization, allow conjugate gradients more iterations, and check that the kernel is smooth and positive definite.";
   throw new SteinflowError("non-finite", operation, message);

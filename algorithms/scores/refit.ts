@@ -1,6 +1,6 @@
 import { linalg, vmap } from "../../autodiff/index.ts";
 import { onesLike, type Tensor } from "../../core/index.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import type { Source } from "./matrix-kernel.ts";
 import { ridgeFactor } from "./regularizers.ts";
 import type { System } from "./system.ts";
@@ -16,8 +16,8 @@ export async function refitted(
 ): Promise<(x: Tensor) => Tensor> {
   const [n] = samples.shape;
   const ridge = lambda.mul(n + 1);
-  const lower = await settle(ridgeFactor(gram(samples, samples), ridge));
-  const total = await settle(zeta(samples).mul(n));
+  const lower = await computed(ridgeFactor(gram(samples, samples), ridge));
+  const total = await computed(zeta(samples).mul(n));
   const term = (x: Tensor, source: Source) => kernel.value(x, source, onesLike(lambda));
   return (x) => {
     const own = { point: x, c: baseAt(x) };

@@ -1,7 +1,8 @@
 // Choosing a kernel estimator's bandwidth and regularisation by the score-matching loss of held-out samples.
+
 import { jit, vmap } from "../../autodiff/index.ts";
 import { concat, type Tensor, tensor } from "../../core/index.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import { pacer } from "../dynamics/driver.ts";
 import { abortError } from "../dynamics/stops.ts";
 import { pessimisticMeans, type ScoreFitOptions } from "./estimator.ts";
@@ -28,7 +29,7 @@ export async function foldsOf(distinct: Tensor): Promise<[Tensor, Tensor][]> {
   const folds: [Tensor, Tensor][] = [];
   for (let from = 0; from < 256 && folds.length < 5; from += held) {
     const rest = concat([distinct.slice(0, from), distinct.slice(from + held)]).slice(0, MOST_ROWS);
-    folds.push([await settle(rest), await settle(distinct.slice(from, from + held))]);
+    folds.push([await computed(rest), await computed(distinct.slice(from, from + held))]);
   }
   return folds;
 }
