@@ -212,7 +212,6 @@ async function conditional({ table }) {
   const forms = {
     "degree 1": { degree: 1 },
     "degree 3": { degree: 3 },
-    "degree 5": { degree: 5 },
     "5 choosy layers": { centers: 15, layers: 5, candidates: 30 },
   };
   for (const [name, form] of Object.entries(forms)) {
@@ -241,15 +240,26 @@ async function multiscaleToy({ table }) {
       .square()
       .sum()
       .div(-2 * 0.1);
-  const fine = normal(0, [50_000, 2]).matmul(linalg.cholesky(covariance).transpose());
+  const fine = normal(0, [20_000, 2]).matmul(linalg.cholesky(covariance).transpose());
   const posterior = (x) => logLikelihood(upscale(x)).sub(x.dot(linalg.solve(covariance, x)).div(2));
   const row = (map, [means, variances]) => ({ map, mean: listed(means), variance: listed(variances) });
   const rows = [row("quadrature", await quadrature(posterior, [-7, 7], [-7, 7]))];
-  for (const degree of [1, 3, 5, 7]) {
-    const prior = { coarse: upscale(fine).log(), fine };
-    const options = { steps: 5000, coarse: { degree }, fine: { degree } };
+  for (const [degree, jitter] of [
+    [1, 0],
+    [3, 0],
+    [5, 0],
+    [3, 0.1],
+    [5, 0.1],
+  ]) {
+    const prior = {
+      coarse: upscale(fine)
+        .log()
+        .add(normal(1, [fine.shape[0], 1]).mul(jitter)),
+      fine,
+    };
+    const options = { steps: 3000, sampler: mcmc.nuts, coarse: { degree }, fine: { degree } };
     const result = await triangular.multiscale((z) => logLikelihood(z.exp()), prior, options);
-    rows.push(row(`degree ${degree}`, await moments(result.fine.reshape([-1, 2])).array()));
+    rows.push(row(`degree ${degree}, jitter ${jitter}`, await moments(result.fine.reshape([-1, 2])).array()));
   }
   table("multiscale-toy", rows);
 }

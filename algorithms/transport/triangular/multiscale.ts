@@ -3,6 +3,7 @@ import { linalg, vmap } from "../../../autodiff/index.ts";
 import { concat, describe, random, requireCount, SteinflowError, type Tensor } from "../../../core/index.ts";
 import { requireOptions, type Warning } from "../../arguments.ts";
 import { type Controls, requireControls } from "../../dynamics/driver.ts";
+import type { Dynamics } from "../../dynamics/dynamics.ts";
 import { run } from "../../dynamics/run.ts";
 import { mala } from "../../inference/mcmc/diffusions.ts";
 import { type LogDensity, logDensityOf } from "../../targets/target.ts";
@@ -15,6 +16,8 @@ export interface MultiscaleOptions extends Controls<{ step: number; steps: numbe
   steps: number;
   /** The steps before those. Default 1,000. */
   warmup?: number;
+  /** Makes the coarse chains. Default `mcmc.mala`, which can stick where the likelihood is very steep; `mcmc.nuts` is safer. */
+  sampler?(target: LogDensity, options: { warmup: number; covariance: "dense" }): Dynamics;
   /** Default 4. */
   chains?: number;
   /** The fine draws for each coarse state. Default 1; see `triangular.finePerCoarse`. */
@@ -63,7 +66,7 @@ function drawFine({ family, params, dimension }: TriangularMap, observed: Tensor
 
 /**
  * The posterior of many fine parameters whose data depend only on a few coarse ones (Algorithm 3.1). Maps are fitted
- * to joint draws of the prior, MALA runs on the coarse ones alone, and the fine ones are drawn given each state.
+ * to joint draws of the prior, chains run on the coarse ones alone, and the fine ones are drawn given each state.
  * It is as exact as the maps are. `logLikelihood` takes one coarse point.
  */
 export async function multiscale(
@@ -74,6 +77,7 @@ export async function multiscale(
   const known = [
     "steps",
     "warmup",
+    "sampler",
     "chains",
     "finePerCoarse",
     "coarse",
@@ -85,9 +89,20 @@ export async function multiscale(
   requireOptions(OPERATION, options, known);
   requireControls(OPERATION, options);
   requireOptions(OPERATION, prior, ["coarse", "fine"]);
-  const { coarse: coarseForm = {}, fine: fineForm = {}, seed = 0, signal, onProgress } = options;
+  const {
+    coarse: coarseForm = {},
+    fine: fineForm = {},
+    sampler = mala,
+    seed = 0,
+    signal,
+    onProgress,
+  } = options;
   requireOptions(OPERATION, coarseForm, [...FORM_OPTIONS, "cells"]);
   requireOptions(OPERATION, fineForm, FORM_OPTIONS);
+  if (typeof sampler !== "function") {
+    const message = `sampler must be a function such as mcmc.nuts, not yet called, but got ${describe(sampler)}.`;
+    throw new SteinflowError("argument", OPERATION, message);
+  }
   const likelihood = logDensityOf(OPERATION, logLikelihood);
   const steps = requireCount(OPERATION, "steps", options.steps, 6);
   const warmup = requireCount(OPERATION, "warmup", options.warmup ?? 1000);
@@ -112,7 +127,7 @@ export async function multiscale(
   const posterior = (r: Tensor) => likelihood(forward(r)).sub(r.square().sum().div(2));
   const candidates = reference.slice(0, Math.min(n, 25 * chains));
   const starts = candidates.take(vmap(posterior)(candidates).neg().argsort().slice(0, chains));
-  const walk = await run(mala(posterior, { warmup, covariance: "dense" }), starts, {
+  const walk = await run(sampler(posterior, { warmup, covariance: "dense" }), starts, {
     steps: warmup + steps,
     seed,
     signal,
