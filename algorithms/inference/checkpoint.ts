@@ -54,10 +54,8 @@ export function requireCheckpoint(value: unknown): SampleCheckpoint {
 }
 
 /** Refuses to go on with another model, other data or other settings, which would mix two posteriors. */
-export async function requireSameRun(
-  job: Job,
-  { settings, names, heights, survey }: SampleCheckpoint,
-): Promise<void> {
+export async function requireSameRun(job: Job, checkpoint: SampleCheckpoint): Promise<void> {
+  const { settings, names, heights, survey } = checkpoint;
   const shown = async (value: unknown) =>
     JSON.stringify(value instanceof Tensor ? await value.array() : value);
   for (const [name, value] of Object.entries(settings)) {
