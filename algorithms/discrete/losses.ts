@@ -16,7 +16,7 @@ export interface DiscreteLossOptions {
   key?: Tensor;
   /** For `"denoising"`: the probability that a coordinate changes. */
   noise?: number;
-  /** Ratios beyond this earn nothing more. Without it, a neighbour that was never observed makes the loss unbounded below. */
+  /** Ratios above this, or below its inverse, earn nothing more. Without it, a neighbour that was never observed makes the loss unbounded below. */
   maxRatio?: number;
 }
 
@@ -25,7 +25,7 @@ type Total = (edges: Edges, term: (j: Tensor) => Tensor, which: number) => Tenso
 /** J₁ − J₂ (eq. 5), given a way to add up over edges. */
 function concrete({ graph, logRatio }: Ratios, x: Tensor, total: Total, maxRatio: number): Tensor {
   // c² + 2c = (1 + c)² − 1.
-  const leaving = (j: Tensor) => logRatio(x, j).mul(2).expm1();
+  const leaving = (j: Tensor) => logRatio(x, j).maximum(-Math.log(maxRatio)).mul(2).expm1();
   const entering = (j: Tensor) => {
     const { state, slot } = graph.incoming.edge(x, j);
     return logRatio(state, slot).minimum(Math.log(maxRatio)).expm1();

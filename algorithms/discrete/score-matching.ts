@@ -1,5 +1,5 @@
 import { jit, vmap } from "../../autodiff/index.ts";
-import { describe, random, requireCount, SteinflowError, type Tensor } from "../../core/index.ts";
+import { describe, random, requireCount, SteinflowError, type Tensor, tensor } from "../../core/index.ts";
 import { type FloatType, requireChoice, requireOptions, requireParams, type Warning } from "../arguments.ts";
 import { settle } from "../discrepancies/bootstrap.ts";
 import { requireControls } from "../dynamics/driver.ts";
@@ -8,7 +8,7 @@ import { adam } from "../optim/first-order.ts";
 import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 import { cosineDecay } from "../optim/schedules.ts";
 import { trainAndStop } from "../scores/early-stopping.ts";
-import { requireSamples, type ScoreFitOptions } from "../scores/estimator.ts";
+import { requireSamples, type ScoreFitOptions, shuffledGroups } from "../scores/estimator.ts";
 import { builtInFamily, type Family, type FamilyName, familyNames } from "./families.ts";
 import { graphFor, type Neighborhood } from "./graph.ts";
 import { type DiscreteObjective, lossesFor, requireObjective } from "./losses.ts";
@@ -35,7 +35,7 @@ export interface DiscreteMatchingOptions<Params> {
   maxRatio?: number;
   /** For each level of noise. Default: 2,000. */
   iterations?: number;
-  /** Default: 128, or all samples if there are no more. */
+  /** Default: 128, or 8,192 for a table under `"full"`. If no more samples are distinct, each counts at every iteration. */
   batchSize?: number;
   /** Default: Adam, with a rate that falls to 0. */
   optimizer?: Optimizer;
@@ -85,12 +85,28 @@ async function observedStates(given: Tensor, wanted?: number) {
   );
 }
 
+/** A mean over a random batch of the rows, or the exact mean if one batch can hold each distinct row. */
+async function averaging(rows: Tensor, batchSize: number, mayMerge: boolean) {
+  const [n] = rows.shape;
+  const groups = mayMerge ? await shuffledGroups(rows, random.key(0)) : undefined;
+  if (groups && groups.length <= batchSize) {
+    const distinct = await settle(rows.take(groups.map(([row]) => row)));
+    const shares = tensor(
+      groups.map(({ length }) => length / n),
+      { dtype: rows.dtype },
+    );
+    return (f: (batch: Tensor) => Tensor) => f(distinct).dot(shares);
+  }
+  return (f: (batch: Tensor) => Tensor, key: Tensor) =>
+    f(rows.take(random.integers(key, [batchSize], 0, n))).mean();
+}
+
 /** Learns a concrete score from states [n, d] (Meng, Choi, Song & Ermon, "Concrete Score Matching"). */
 export function scoreMatching<Params = unknown>(
   options: DiscreteMatchingOptions<Params> = {},
 ): { fit(samples: Tensor, options?: ScoreFitOptions): Promise<LearnedDiscreteScore<Params>> } {
   requireOptions(operation, options, known);
-  const { family, objective, iterations = 2000, batchSize = 128 } = options;
+  const { family, iterations = 2000 } = options;
   const isOwn = typeof family === "function";
   const { heldOut = isOwn ? 0 : 0.2 } = options;
   if (isOwn) requireParams(operation, options.params);
@@ -98,9 +114,10 @@ export function scoreMatching<Params = unknown>(
   else if (family !== undefined) requireChoice(operation, "a built-in family", family, familyNames);
   if (!(heldOut >= 0 && heldOut < 1)) refuse(`heldOut must be in [0, 1), but got ${describe(heldOut)}.`);
   requireCount(operation, "iterations", iterations, 1);
-  requireCount(operation, "batchSize", batchSize, 1);
+  requireCount(operation, "batchSize", options.batchSize ?? 1, 1);
   if (options.optimizer !== undefined) requireOptimizer(operation, options.optimizer);
   const noises = [options.noise].flat();
+  const { objective } = requireObjective(operation, { objective: options.objective, noise: noises[0] });
   for (const noise of noises) requireObjective(operation, { objective, noise, maxRatio: options.maxRatio });
   if (noises.length === 0 || noises.some((noise = 0, k) => noise >= (noises[k - 1] ?? 1)))
     refuse(`noise must list probabilities in descending order, but got ${describe(options.noise)}.`);
@@ -117,19 +134,21 @@ export function scoreMatching<Params = unknown>(
       }
       const graph = graphFor(operation, options.graph ?? "grid", { categories, dimension });
       const [forSplit, forStart, forHeldOut] = random.split(random.key(controls.seed ?? 0), 3);
-      const bySize = categories ** dimension <= 10_000 ? "table" : "made";
-      const chosen: Family = isOwn
-        ? { params: options.params, model: family, rate: 0.01 }
-        : builtInFamily(operation, family ?? bySize, graph, forStart, states.dtype as FloatType);
+      const name = family ?? (categories ** dimension <= 10_000 ? "table" : "made");
+      const chosen: Family =
+        typeof name === "function"
+          ? { params: options.params, model: name, rate: 0.01 }
+          : builtInFamily(operation, name, graph, forStart, states.dtype as FloatType);
       const modelOf = (params: unknown): DiscreteModel => ({ ...chosen.model(params), graph });
       const optimizer = options.optimizer ?? adam(cosineDecay(chosen.rate, { iterations }));
       const maxRatio = options.maxRatio ?? Math.max(n, 2);
 
       const shuffled = await settle(states.take(random.permutation(forSplit, n)));
       const cut = Math.min(Math.ceil(heldOut * n), n - 1);
-      const [held, fitted] = [shuffled.slice(0, cut), await settle(shuffled.slice(cut))];
-      const batchOf = (key: Tensor) =>
-        n - cut <= batchSize ? fitted : fitted.take(random.integers(key, [batchSize], 0, n - cut));
+      const held = shuffled.slice(0, cut);
+      const batchSize = options.batchSize ?? (name === "table" && objective === "full" ? 8192 : 128);
+      const isRandom = objective === "oneNeighbor" || objective === "denoising";
+      const meanOver = await averaging(await settle(shuffled.slice(cut)), batchSize, !isRandom);
 
       let { params } = chosen;
       let history: number[] = [];
@@ -138,7 +157,7 @@ export function scoreMatching<Params = unknown>(
         const losses = (rows: Tensor, at: unknown, key: Tensor) =>
           lossesFor(operation, rows, modelOf(at), { objective, noise, maxRatio, key });
         const loss = (at: unknown, key: Tensor) =>
-          losses(batchOf(random.fold(key, 0)), at, random.fold(key, 1)).mean();
+          meanOver((rows) => losses(rows, at, random.fold(key, 1)), random.fold(key, 0));
         // Rare states dominate the loss, so the likelihood is the steadier judge where it is known.
         const judge = jit((at: unknown): Tensor => {
           const { logMass } = modelOf(at);

@@ -1,0 +1,69 @@
+// Chapter 3: the kernel conditional exponential family on R's benchmark tables.
+import { spawnSync } from "node:child_process";
+import { estimators, random, tensor } from "steinflow";
+import { plots } from "steinflow/node";
+import { median, overSeeds, withError } from "../support/statistics.js";
+
+/** Tables of R's package MASS, with the response that we chose, and Table 3.1's KCEF and LSCDE. */
+const tables = [
+  ["mcycle", "accel", 0.56, 0.93],
+  ["GAGurine", "GAG", 0.46, 0.7],
+  ["geyser", "duration", 1.21, 0.7],
+  ["topo", "z", 0.67, 0.83],
+  ["Boston", "medv", 0.3, 1.13],
+];
+
+/** Standardised rows with the response last, or undefined without R. */
+function readFromR(name, response) {
+  const program = `t <- MASS::${name}; write.table(scale(t[c(setdiff(names(t), "${response}"), "${response}")]), row.names = FALSE, col.names = FALSE)`;
+  const { status, stdout } = spawnSync("Rscript", ["-e", program], { encoding: "utf8" });
+  if (status !== 0) return undefined;
+  return tensor(
+    stdout
+      .trim()
+      .split("\n")
+      .map((line) => line.split(" ").map(Number)),
+    { dtype: "float64" },
+  );
+}
+
+async function conditional({ table, plot }) {
+  const rows = [];
+  for (const [name, response, reported, baseline] of tables) {
+    const all = readFromR(name, response);
+    if (!all)
+      return console.log("Skipped: the tables come from R's package MASS, so Rscript must be on the path.");
+    const [n, columns] = all.shape;
+    const pairs = (some) => [some.slice(0, columns - 1, 1), some.slice(columns - 1, columns, 1)];
+    const losses = await overSeeds(5, async (seed) => {
+      const shuffled = all.take(random.permutation(random.key(seed), n));
+      const learned = await estimators.kcef().fit(...pairs(shuffled.slice(0, n >> 1)), { seed });
+      if (name === "mcycle" && seed === 1) {
+        const [x, y] = pairs(all);
+        const series = Object.entries({ data: y, draws: learned.sample(random.key(0), x) });
+        await plot(
+          "mcycle",
+          plots.scatter(
+            series.map(([label, values]) => ({ name: label, x: x.squeeze(1), y: values.squeeze(1) })),
+          ),
+        );
+      }
+      return learned
+        .logLikelihood(...pairs(shuffled.slice(n >> 1)))
+        .mean()
+        .neg()
+        .item();
+    });
+    rows.push({
+      table: name,
+      response,
+      "test NLL": withError(losses, 2),
+      median: median(losses),
+      "paper's KCEF": reported,
+      "paper's LSCDE": baseline,
+    });
+  }
+  table("conditional", rows);
+}
+
+export const experiments = { conditional };
