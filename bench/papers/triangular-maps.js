@@ -187,7 +187,13 @@ async function credit({ table, dataPath }) {
     ["DRAM", { proposal: "delayedLocal", degree: 1 }, 803, 0.0065],
     ["delayedGlobal", { proposal: "delayedGlobal", degree: 1 }, 21108, 0.2058],
   ];
-  table("credit", await race(target, zeros([25], float64), methods, 1, 70_000));
+  const rows = [];
+  for (const warmup of [5000, 40_000]) {
+    const warmed = methods.map(([name, options, ...thesis]) => [name, { ...options, warmup }, ...thesis]);
+    const results = await race(target, zeros([25], float64), warmed, 1, 75_000 - warmup);
+    rows.push(...results.map(({ range: _, ...row }) => ({ warmup, ...row })));
+  }
+  table("credit", rows);
 }
 
 async function conditional({ table }) {
