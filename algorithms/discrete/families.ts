@@ -1,5 +1,5 @@
 // The built-in models of `discrete.scoreMatching`. Each starts as the uniform distribution.
-import { oneHot, type Tensor, zeros } from "../../core/index.ts";
+import { oneHot, SteinflowError, type Tensor, zeros } from "../../core/index.ts";
 import type { FloatType } from "../arguments.ts";
 import { mlp } from "../nn/dense.ts";
 import { made } from "../nn/made.ts";
@@ -18,6 +18,7 @@ export interface Family {
 }
 
 const HIDDEN = [64, 64];
+const MOST_UNITS = 2 ** 16;
 
 export function builtInFamily(
   operation: string,
@@ -38,6 +39,11 @@ export function builtInFamily(
       logMass: (x: Tensor) => logits.get(numberOf(x)).sub(logits.logsumexp()),
     });
     return { params: zeros([size], { dtype }), model, rate: 0.02 };
+  }
+  const units = Math.max(dimension * categories, name === "network" ? graph.outgoing.most : 0);
+  if (units > MOST_UNITS) {
+    const message = `a layer of the "${name}" would have ${units} units, past the limit of ${MOST_UNITS}. Number the categories from 0 without gaps, or pass a family of your own.`;
+    throw new SteinflowError("limit", operation, message);
   }
   if (name === "made") {
     const { init, apply } = made(dimension, HIDDEN, { outputs: categories, outputScale: 0 });

@@ -44,6 +44,8 @@ export type Neighborhood = GraphKind | readonly (readonly number[])[];
 
 const int32 = (values: number | number[] | number[][]): Tensor => tensor(values, { dtype: "int32" });
 const MOST_STATES = 2 ** 24;
+/** The sum of two categories must be exact in float32. */
+const MOST_CATEGORIES = 2 ** 22;
 
 /** Numbers the states in lexicographic order. */
 export function numbering(operation: string, { categories, dimension }: Required<Space>) {
@@ -134,6 +136,10 @@ export function graphFor(operation: string, neighborhood: Neighborhood, options:
     categories: requireCount(operation, "categories", options.categories, 2),
     dimension: requireCount(operation, "dimension", options.dimension ?? 1, 1),
   };
+  if (space.categories > MOST_CATEGORIES) {
+    const message = `${space.categories} categories are past the limit of ${MOST_CATEGORIES}. Number them from 0 without gaps.`;
+    throw new SteinflowError("limit", operation, message);
+  }
   const kind = Array.isArray(neighborhood)
     ? "table"
     : requireChoice(operation, "the graph", neighborhood, kinds);

@@ -83,6 +83,12 @@ export async function trainGan(samples: Tensor, options: GanOptions = {}): Promi
   const operation = "generative.trainGan";
   requireOptions(operation, options, [...gameOptions, "critic", "objective", "penalty"]);
   const { objective, penalty } = options;
+  if (typeof objective === "function" && penalty !== undefined)
+    throw new SteinflowError(
+      "argument",
+      operation,
+      "an objective of your own takes no penalty. Put it into the function.",
+    );
   const discrepancy = ({ generated, real, critic }: Round) =>
     typeof objective === "function"
       ? requireScalar(

@@ -77,6 +77,11 @@ async function framesOf(operation: string, xs: Tensor, ys: Tensor, options: Kcef
   const input = options.inputKernel ? asGiven(ofInputs) : { center: await settle(ofInputs.center), scale };
   const output = options.kernel ? asGiven(ofOutputs) : ofOutputs;
   const { mean = ofOutputs.center, sd = ofOutputs.scale.mul(2) } = options.base ?? {};
+  const odd = [mean, sd].find((value) => !["", `${ys.shape[1]}`].includes(`${settingLike(value, ys).shape}`));
+  if (odd !== undefined) {
+    const message = `the base's mean and sd must be scalars or have one entry for each output, but got ${describe(odd)}.`;
+    throw new SteinflowError("shape", operation, message);
+  }
   const base = {
     center: inward(settingLike(mean, ys), output),
     scale: settingLike(sd, ys).div(output.scale),

@@ -239,6 +239,11 @@ test("bad input is refused", async (t) => {
   const learn = (samples, options) => discrete.scoreMatching(options).fit(samples);
   await t.throwsAsync(learn(column([0, 1, 1])), { code: "shape", message: /at least 10 samples/ });
   await t.throwsAsync(learn(column([0, NaN])), { code: "non-finite", message: /row 1/ });
+  for (const value of [1e6, 1e9])
+    await t.throwsAsync(learn(column([0, value]), { heldOut: 0 }), {
+      code: "limit",
+      message: /without gaps/,
+    });
   for (const value of [0.5, -1, 3])
     await t.throwsAsync(learn(column([0, value]), { categories: 3 }), {
       code: "argument",
