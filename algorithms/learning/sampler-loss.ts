@@ -39,10 +39,13 @@ function normalEntropy(particles: Tensor): Tensor {
   return ofVariances.add(linalg.logdet(correlation.add(eye(d, { dtype: spread.dtype }).mul(1e-4))).div(2));
 }
 
+/** The mean score in each coordinate, over its standard deviation. Under the target it is 0. */
+const scoreOffsets = (scores: Tensor): Tensor => scores.mean(0).div(spreadOf(scores));
+
 /**
- * `logKsd` with a penalty on the wrong spread. While `isEarly` it has the gradient of KL(q ‖ p) instead, taking q's
- * entropy as that of a normal: far from the target, KSD also falls by scattering particles where the
- * density is flat, and KL does not.
+ * `logKsd` at two widths, with a penalty on the wrong spread. While `isEarly` and far from the target it has the
+ * gradient of KL(q ‖ p) instead, taking q's entropy as that of a normal: there KSD also falls by scattering particles
+ * where the density is flat, and KL does not. Near the target that entropy would let them gather on its ridges.
  */
 export const guidedLogKsd =
   (isEarly: Tensor): SamplerLoss =>
@@ -50,11 +53,14 @@ export const guidedLogKsd =
     const scores = scoresFor("learnSampler", particles, target, key);
     const energy = stopGradient(scores).mul(particles).sum(1).mean().neg();
     const guide = energy.sub(normalEntropy(particles));
-    // A kernel as wide as the cloud makes the loss the same in any units.
-    const kernel = imq({ lengthScale: stopGradient(spreadOf(particles).square().sum().sqrt()) });
-    const ksd = squaredKsd(particles, target, { key, kernel });
-    const loss = safeLog(ksd).add(spreadPenalty(particles, scores));
-    return where(isEarly, stopGradient(loss).add(guide.sub(stopGradient(guide))), loss);
+    const isFar = scoreOffsets(scores).abs().max().gt(1).or(varianceRatios(particles, scores).max().gt(4));
+    // One kernel is as wide as the cloud, the other as a mode or a ridge, so the loss is the same in any units.
+    const [coarse, fine] = [spreadOf(particles), spreadOf(scores).pow(-1)].map((widths) => {
+      const kernel = imq({ lengthScale: stopGradient(widths.square().sum().sqrt()) });
+      return safeLog(squaredKsd(particles, target, { key, kernel }));
+    });
+    const loss = coarse.add(fine).div(2).add(spreadPenalty(particles, scores));
+    return where(isEarly.and(isFar), stopGradient(loss).add(guide.sub(stopGradient(guide))), loss);
   };
 
 /**
@@ -76,7 +82,7 @@ export const whitenedLogKsd =
 /** Holds particles to two of Stein's identities, E s = 0 and Cov(sₖ, xₖ) = −1, which need only the score. */
 export async function checkFit(particles: Tensor, target: Target, key: Tensor): Promise<Warning[]> {
   const scores = scoresFor("learnSampler", particles, target, key);
-  const offsets = await scores.mean(0).div(spreadOf(scores)).data();
+  const offsets = await scoreOffsets(scores).data();
   const ratios = await varianceRatios(particles, scores).data();
   const advice = "Use more steps, iterations or particles, or start nearer to the target.";
   const shifted = offsets.findIndex((offset) => !(Math.abs(offset) < 0.5));
