@@ -49,5 +49,3 @@ export async function multinomialWeights(key: Tensor, replicates: number, n: num
       .div(n);
   };
 }
-
-export { computed as settle } from "../computed.ts";

@@ -6,13 +6,13 @@ import type { Edges } from "./graph.ts";
 import { type DiscreteModel, isState, overEdges, type Ratios, ratiosOf, requireStates } from "./model.ts";
 import { corrupt, requireNoise } from "./noise.ts";
 
-const objectives = ["full", "oneNeighbor", "denoising", "ratioMatching", "marginalization"] as const;
+const objectives = ["full", "one-neighbor", "denoising", "ratio-matching", "marginalization"] as const;
 export type DiscreteObjective = (typeof objectives)[number];
 
 export interface DiscreteLossOptions {
   /** Default: `"denoising"` if there is a `noise`, else `"full"`. */
   objective?: DiscreteObjective;
-  /** For `"oneNeighbor"` and `"denoising"`. */
+  /** For `"one-neighbor"` and `"denoising"`. */
   key?: Tensor;
   /** For `"denoising"`: the probability that a coordinate changes. */
   noise?: number;
@@ -90,19 +90,19 @@ export function lossesFor(
   const { categories, dimension } = ratios.graph;
   const states = requireStates(operation, given, dimension);
   const { objective, noise, maxRatio } = requireObjective(operation, options);
-  if ((objective === "oneNeighbor" || objective === "denoising") && !(options.key instanceof Tensor)) {
+  if ((objective === "one-neighbor" || objective === "denoising") && !(options.key instanceof Tensor)) {
     const message = `the objective "${objective}" is random, so it needs a key, but got ${describe(options.key)}. Pass the one that train gives the loss.`;
     throw new SteinflowError("argument", operation, message);
   }
   const ofState = (x: Tensor, key: Tensor) => {
     if (objective === "full")
       return concrete(ratios, x, (edges, term) => overEdges(edges, x, term).sum(), maxRatio);
-    if (objective === "oneNeighbor") return concrete(ratios, x, oneEdge(x, key), maxRatio);
+    if (objective === "one-neighbor") return concrete(ratios, x, oneEdge(x, key), maxRatio);
     if (objective === "denoising") return denoising(ratios, x, key, noise);
     const logs = logConditionals(operation, ratios, x);
     const observed = oneHot(x.astype("int32"), categories);
     // The corrected forms, eqs. 29 and 32.
-    if (objective === "ratioMatching") return logs.exp().sub(observed).square().sum();
+    if (objective === "ratio-matching") return logs.exp().sub(observed).square().sum();
     const reward = logs.neg().minimum(Math.log1p(maxRatio)).exp().sum();
     return where(observed.gt(0), logs.mul(-2).exp(), 0).sum().sub(reward.mul(2));
   };
@@ -112,7 +112,7 @@ export function lossesFor(
 
 /**
  * The mean loss of a model on observed states [n, d]. `"full"` is E‖c_model − c_data‖² up to a constant, and
- * `"oneNeighbor"` an unbiased estimate of it at a cost that does not grow with the number of neighbours.
+ * `"one-neighbor"` an unbiased estimate of it at a cost that does not grow with the number of neighbours.
  */
 export function scoreMatchingLoss(
   states: Tensor,

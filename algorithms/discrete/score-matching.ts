@@ -1,7 +1,7 @@
 import { jit, vmap } from "../../autodiff/index.ts";
 import { describe, random, requireCount, SteinflowError, type Tensor, tensor } from "../../core/index.ts";
 import { type FloatType, requireChoice, requireOptions, requireParams, type Warning } from "../arguments.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import { requireControls } from "../dynamics/driver.ts";
 import { train } from "../learning/train.ts";
 import { adam } from "../optim/first-order.ts";
@@ -90,7 +90,7 @@ async function averaging(rows: Tensor, batchSize: number, mayMerge: boolean) {
   const [n] = rows.shape;
   const groups = mayMerge ? await shuffledGroups(rows, random.key(0)) : undefined;
   if (groups && groups.length <= batchSize) {
-    const distinct = await settle(rows.take(groups.map(([row]) => row)));
+    const distinct = await computed(rows.take(groups.map(([row]) => row)));
     const shares = tensor(
       groups.map(({ length }) => length / n),
       { dtype: rows.dtype },
@@ -143,12 +143,12 @@ export function scoreMatching<Params = unknown>(
       const optimizer = options.optimizer ?? adam(cosineDecay(chosen.rate, { iterations }));
       const maxRatio = options.maxRatio ?? Math.max(n, 2);
 
-      const shuffled = await settle(states.take(random.permutation(forSplit, n)));
+      const shuffled = await computed(states.take(random.permutation(forSplit, n)));
       const cut = Math.min(Math.ceil(heldOut * n), n - 1);
       const held = shuffled.slice(0, cut);
       const batchSize = options.batchSize ?? (name === "table" && objective === "full" ? 8192 : 128);
-      const isRandom = objective === "oneNeighbor" || objective === "denoising";
-      const meanOver = await averaging(await settle(shuffled.slice(cut)), batchSize, !isRandom);
+      const isRandom = objective === "one-neighbor" || objective === "denoising";
+      const meanOver = await averaging(await computed(shuffled.slice(cut)), batchSize, !isRandom);
 
       let { params } = chosen;
       let history: number[] = [];

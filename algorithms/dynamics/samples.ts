@@ -1,21 +1,10 @@
 // What the flows towards a sample share.
-import { describe, random, requireCount, SteinflowError, type Tensor } from "../../core/index.ts";
-import { requirePoints } from "../arguments.ts";
+import { random, requireCount, SteinflowError, type Tensor } from "../../core/index.ts";
+import { requirePoints, requireSameSpace } from "../arguments.ts";
 import { firstNonFiniteRow } from "./stops.ts";
 
 /** Draws [m, d] of the target, or a function that makes fresh ones at each step. */
 export type Samples = Tensor | ((key: Tensor) => Tensor);
-
-/** Refuses two sets of points that lie in different spaces. */
-export function requireSameSpace(operation: string, sets: Record<string, Tensor>): void {
-  const [[name, first], ...others] = Object.entries(sets);
-  requirePoints(operation, name, first);
-  for (const [otherName, other] of others) {
-    if (requirePoints(operation, otherName, other).shape[1] === first.shape[1]) continue;
-    const message = `${name} ${describe(first)} and ${otherName} ${describe(other)} differ in dimension. Give both one row for each point and the same columns.`;
-    throw new SteinflowError("shape", operation, message);
-  }
-}
 
 /** `size` different rows at random, or all of them if there are no more. */
 export const someRows = (points: Tensor, size: number | undefined, key: Tensor): Tensor =>

@@ -1,4 +1,5 @@
 // The alternating training of a generator and its critic.
+
 import { jacobian, scan, valueAndGrad, vmap } from "../../autodiff/index.ts";
 import {
   arange,
@@ -12,7 +13,7 @@ import {
   zeros,
 } from "../../core/index.ts";
 import { type FloatType, requirePoints } from "../arguments.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import { type Controls, drive, type LoopStep, requireControls } from "../dynamics/driver.ts";
 import { abortError, deviceError, everyFloat, NonFiniteError } from "../dynamics/stops.ts";
 import type { PointFunction } from "../kernels/gram.ts";
@@ -107,10 +108,10 @@ async function standardized(samples: Tensor, isWanted: boolean) {
   if (!isWanted) return { data: samples, inward: (x: Tensor) => x, outward: (y: Tensor) => y };
   const frame = frameOf(samples);
   const isConstant = samples.max(0).eq(samples.min(0));
-  const center = await settle(where(isConstant, samples.get(0), frame.center));
-  const scale = await settle(where(isConstant, 0, frame.scale));
+  const center = await computed(where(isConstant, samples.get(0), frame.center));
+  const scale = await computed(where(isConstant, 0, frame.scale));
   const inward = (x: Tensor) => x.sub(center).div(where(scale.gt(0), scale, 1));
-  return { data: await settle(inward(samples)), inward, outward: (y: Tensor) => y.mul(scale).add(center) };
+  return { data: await computed(inward(samples)), inward, outward: (y: Tensor) => y.mul(scale).add(center) };
 }
 
 /** Trains both players. `critic` takes a point in the samples' units. */

@@ -1,7 +1,14 @@
 // SMMD-GAN and SWGAN (Arbel, "Methods for Optimization and Regularization of Generative Models", chapter 4).
 import { vmap } from "../../autodiff/index.ts";
 import { describe, SteinflowError, type Tensor } from "../../core/index.ts";
-import { requireChoice, requireOptions, requireScalar, requireSetting, type Setting } from "../arguments.ts";
+import {
+  requireChoice,
+  requireOptions,
+  requireSameSpace,
+  requireScalar,
+  requireSetting,
+  type Setting,
+} from "../arguments.ts";
 import { squaredMmd } from "../discrepancies/mmd.ts";
 import type { PointFunction } from "../kernels/gram.ts";
 import { rbf } from "../kernels/radial.ts";
@@ -16,7 +23,7 @@ import {
   type Round,
   type TrainedGenerator,
 } from "./game.ts";
-import { requireFunction, requireSameSpace } from "./witness.ts";
+import { requireFunction } from "./witness.ts";
 
 export interface GanLossOptions {
   /** Default: `"smmd"`. */

@@ -32,8 +32,8 @@ import { boundOf, logNormalizerOf } from "./kale.ts";
 export interface GebmOptions extends GameOptions {
   /** A network with one output. Default: a leaky-ReLU one. */
   energy?: Network;
-  /** The energy's bound: `"fenchel"` (the default), with a running normaliser, or `"donskerVaradhan"`, with the batch's own. */
-  objective?: "fenchel" | "donskerVaradhan";
+  /** The energy's bound: `"fenchel"` (the default), with a running normaliser, or `"donsker-varadhan"`, with the batch's own. */
+  objective?: "fenchel" | "donsker-varadhan";
   /** The weight of the mean squared parameter plus E‖∇E‖², on samples and generated points. Default: 0.01. */
   penalty?: Setting;
   /** How quickly the running normaliser follows the batches. Default: 0.1. */
@@ -84,7 +84,7 @@ export async function trainGebm(samples: Tensor, options: GebmOptions = {}): Pro
   requireOptions(operation, options, [...gameOptions, "energy", "objective", "penalty", "normalizerRate"]);
   const objective = requireChoice(operation, "the objective", options.objective ?? "fenchel", [
     "fenchel",
-    "donskerVaradhan",
+    "donsker-varadhan",
   ]);
   const penalty = requireSetting(operation, "penalty", options.penalty ?? 0.01, "at least 0");
   const rate = requireSetting(operation, "normalizerRate", options.normalizerRate ?? 0.1, "positive");

@@ -1,1 +1,2 @@
+/** Losses and training for generative models. */
 export * as generative from "./library.ts";

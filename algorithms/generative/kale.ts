@@ -2,10 +2,17 @@
 // Models", chapter 5).
 import { linalg, pairwise, stopGradient, vmap, whileLoop } from "../../autodiff/index.ts";
 import { eye, type Tensor, tensor, where, zeros } from "../../core/index.ts";
-import { requireOptions, requireScalar, requireSetting, type Setting, settingLike } from "../arguments.ts";
+import {
+  requireOptions,
+  requireSameSpace,
+  requireScalar,
+  requireSetting,
+  type Setting,
+  settingLike,
+} from "../arguments.ts";
 import { type PointFunction, requireSolvable, scalarKernel } from "../kernels/gram.ts";
 import type { Kernel } from "../kernels/kernel.ts";
-import { requireFunction, requireSameSpace } from "./witness.ts";
+import { requireFunction } from "./witness.ts";
 
 /** log mean exp(−E), from the energies of draws of the base. */
 export const logNormalizerOf = (energies: Tensor): Tensor =>

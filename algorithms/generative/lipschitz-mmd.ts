@@ -1,8 +1,9 @@
 import { stopGradient, vmap, whileLoop } from "../../autodiff/index.ts";
 import { concat, full, requireCount, type Tensor, tensor, where } from "../../core/index.ts";
-import { requireOptions, requireSetting } from "../arguments.ts";
-import { blockOf, gramOf, requireSolvable, ridgeSolve, slopes } from "../kernels/gram.ts";
-import { type ConstrainedMmdOptions, constrainedOptions, requireSameSpace, witnessOf } from "./witness.ts";
+import { requireOptions, requireSameSpace, requireSetting } from "../arguments.ts";
+import { blockOf, gramOf, requireSolvable, slopes } from "../kernels/gram.ts";
+import { ridgeSolve } from "../numerics/ridge.ts";
+import { type ConstrainedMmdOptions, constrainedOptions, witnessOf } from "./witness.ts";
 
 export interface LipschitzMmdOptions extends ConstrainedMmdOptions {
   /** The result exceeds the optimum by at most this share, which the duality gap certifies. Default: 0.001. */

@@ -1,8 +1,9 @@
 // MMDs whose witness must also have small gradients (Arbel, "Methods for Optimization and Regularization of
 // Generative Models", chapter 4).
+
 import { scan, vmap } from "../../autodiff/index.ts";
 import { arange, concat, oneHot, requireCount, type Tensor, where, zeros } from "../../core/index.ts";
-import { requireOptions } from "../arguments.ts";
+import { requireOptions, requireSameSpace } from "../arguments.ts";
 import { minimumPoints, type Statistic } from "../discrepancies/pair-mean.ts";
 import {
   blockOf,
@@ -10,10 +11,10 @@ import {
   type Measure,
   type PairFunction,
   requireSolvable,
-  ridgeSolve,
   slopes,
 } from "../kernels/gram.ts";
-import { type ConstrainedMmdOptions, constrainedOptions, requireSameSpace, witnessOf } from "./witness.ts";
+import { ridgeSolve } from "../numerics/ridge.ts";
+import { type ConstrainedMmdOptions, constrainedOptions, witnessOf } from "./witness.ts";
 
 const valueAndSlopes: Measure = (f) => (x) => concat([f(x).expandDims(-1), slopes(f)(x)], -1);
 

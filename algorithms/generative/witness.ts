@@ -2,7 +2,7 @@
 // Generative Models", chapter 4).
 import { pairwise, vmap } from "../../autodiff/index.ts";
 import { describe, SteinflowError, type Tensor } from "../../core/index.ts";
-import { requirePoints, requireSetting, type Setting, settingLike } from "../arguments.ts";
+import { requireSetting, type Setting, settingLike } from "../arguments.ts";
 import { squaredMmd } from "../discrepancies/mmd.ts";
 import type { Statistic } from "../discrepancies/pair-mean.ts";
 import { type PointFunction, scalarKernel } from "../kernels/gram.ts";
@@ -20,18 +20,6 @@ export interface ConstrainedMmdOptions {
 }
 
 export const constrainedOptions = ["kernel", "features", "points", "regularization"];
-
-/** Sets of points in the same space, in the widest of their precisions. */
-export function requireSameSpace(operation: string, sets: Record<string, unknown>, minimum = 1): Tensor[] {
-  const names = Object.keys(sets);
-  const all = names.map((name) => requirePoints(operation, name, sets[name], minimum));
-  const odd = all.findIndex(({ shape }) => shape[1] !== all[0].shape[1]);
-  if (odd >= 0) {
-    const message = `${names[0]} ${describe(all[0])} and ${names[odd]} ${describe(all[odd])} differ in dimension. Give both one row for each point and the same columns.`;
-    throw new SteinflowError("shape", operation, message);
-  }
-  return all.some(({ dtype }) => dtype === "float64") ? all.map((set) => set.astype("float64")) : all;
-}
 
 export function requireFunction<F>(operation: string, name: string, f: F): F {
   if (typeof f === "function") return f;

@@ -34,5 +34,3 @@ export function createJob(model: Model, settings: Settings, pulse: Job["pulse"])
 
 /** Row `k` of every tensor of a tree. */
 export const rowOf = <T>(root: T, k: number | Tensor): T => tree.map((leaf) => leaf.get(k), root) as T;
-
-export { computed } from "../computed.ts";

@@ -1,9 +1,15 @@
 // Sums of Gaussians N(center, sd² I), in memory linear in the number of points.
 import { grad, pairwise } from "../../autodiff/index.ts";
 import { describe, SteinflowError, Tensor, tensor } from "../../core/index.ts";
-import { requireOptions, requirePoints, requireSetting, type Setting, settingLike } from "../arguments.ts";
+import {
+  requireOptions,
+  requirePoints,
+  requireSameSpace,
+  requireSetting,
+  type Setting,
+  settingLike,
+} from "../arguments.ts";
 import { LOG_SQRT_TWO_PI } from "../distributions/distribution.ts";
-import { requireSameSpace } from "../dynamics/samples.ts";
 
 export interface KdeOptions {
   /** The standard deviation of the Gaussian on each point. Keep it below the target's narrowest. */

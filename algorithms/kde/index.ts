@@ -1,1 +1,2 @@
+/** Points whose kernel density estimate is the target. */
 export * as kde from "./library.ts";

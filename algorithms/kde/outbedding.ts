@@ -19,9 +19,9 @@ export interface ResampleOptions extends KdeOptions {
  * of sequential Monte Carlo, lazy and differentiable (Klebanov, "Deterministic Fokker-Planck Transport", §6.2.2).
  */
 export function resample(
+  key: Tensor,
   particles: Tensor,
   weights: Tensor | readonly number[],
-  key: Tensor,
   options: ResampleOptions,
 ): Tensor {
   const operation = "kde.resample";

@@ -56,7 +56,7 @@ function draw(operation: string, points: Tensor, key: Tensor, n: number, options
 }
 
 /** `n` draws [n, d] from the kernel density estimate of `points`. Averages over them are unbiased with every method. */
-export function sample(points: Tensor, key: Tensor, n: number, options: KdeSampleOptions): Tensor {
+export function sample(key: Tensor, points: Tensor, n: number, options: KdeSampleOptions): Tensor {
   requireOptions("kde.sample", options, ["sd", "method"]);
   return draw("kde.sample", points, key, requireCount("kde.sample", "n", n, 1), options);
 }

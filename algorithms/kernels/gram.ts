@@ -1,6 +1,6 @@
 // Gram matrices of a kernel's derivatives, for methods that solve for a function in its RKHS.
-import { jacobian, linalg, vmap } from "../../autodiff/index.ts";
-import { eye, SteinflowError, type Tensor } from "../../core/index.ts";
+import { jacobian, vmap } from "../../autodiff/index.ts";
+import { SteinflowError, type Tensor } from "../../core/index.ts";
 import { requireScalar } from "../arguments.ts";
 import { fitKernel, type Kernel } from "./kernel.ts";
 import { medianHeuristic, rbf } from "./radial.ts";
@@ -38,10 +38,4 @@ export function gramOf(block: PairFunction, points: Tensor): Tensor {
   const blocks: Tensor = vmap((x: Tensor) => vmap((y: Tensor) => block(x, y))(points))(points);
   const rows = blocks.shape[0] * blocks.shape[2];
   return blocks.transpose([0, 2, 1, 3]).reshape([rows, rows]);
-}
-
-/** (A + ridge · I)⁻¹ b for a positive semi-definite A. */
-export function ridgeSolve(a: Tensor, ridge: Tensor, b: Tensor): Tensor {
-  const lower = linalg.cholesky(a.add(eye(a.shape[0], { dtype: a.dtype }).mul(ridge)));
-  return linalg.solveTriangular(lower.transpose(), linalg.solveTriangular(lower, b), { lower: false });
 }

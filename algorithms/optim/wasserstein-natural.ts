@@ -1,5 +1,6 @@
 // The kernelised Wasserstein natural gradient (Arbel, "Methods for Optimization and Regularization of Generative
 // Models", chapter 7).
+
 import { grad, jvp, linalg, vjp, vmap } from "../../autodiff/index.ts";
 import {
   arange,
@@ -22,10 +23,11 @@ import {
   type Setting,
   settingLike,
 } from "../arguments.ts";
-import { ridgeSolve, scalarKernel } from "../kernels/gram.ts";
+import { scalarKernel } from "../kernels/gram.ts";
 import { type Kernel, requireKernel } from "../kernels/kernel.ts";
 import { rbf } from "../kernels/radial.ts";
 import { ravel } from "../nn/ravel.ts";
+import { ridgeSolve } from "../numerics/ridge.ts";
 import { type Optimizer, requireOptimizer } from "./optimizer.ts";
 
 export interface WassersteinNaturalOptions<Params> {

@@ -1,8 +1,7 @@
 // Liu et al., "Minimizing f-Divergences by Interpolating Velocity Fields", §4.2.
 import { grad, linalg, pairwise, scan, valueAndGrad, vmap } from "../../autodiff/index.ts";
 import { concat, eye, full, ones, requireCount, type Tensor, tree, where, zeros } from "../../core/index.ts";
-import { requireOptions, requireSetting, type Setting, settingLike } from "../arguments.ts";
-import { requireSameSpace } from "../dynamics/samples.ts";
+import { requireOptions, requireSameSpace, requireSetting, type Setting, settingLike } from "../arguments.ts";
 import { inverseBandwidth, medianHeuristic, type RadialOptions } from "../kernels/radial.ts";
 import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 import { type Divergence, type Mirror, requireMirror } from "./divergences.ts";

@@ -1,4 +1,5 @@
 // A fitted conditional family in the data's units: its scores, normalised densities and draws.
+
 import { grad, vmap } from "../../autodiff/index.ts";
 import {
   describe,
@@ -11,7 +12,7 @@ import {
   where,
 } from "../../core/index.ts";
 import { requireOptions, requirePoints, type Warning } from "../arguments.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import { unroll } from "../dynamics/unroll.ts";
 import { hmc } from "../inference/mcmc/hmc.ts";
 import { applied, type ConditionalFamily, outputFactor, type Solution } from "./conditional-family.ts";
@@ -66,7 +67,7 @@ export async function conditionalDensity(
   const { nodes, logWeights } = nodesOf(family, frames.base, sources.y, key);
   const factorsAt = (y: Tensor) =>
     vmap((source: typeof sources) => outputFactor(family, source, a, y))(sources);
-  const table = await settle(vmap(factorsAt)(nodes));
+  const table = await computed(vmap(factorsAt)(nodes));
   const logShares = (x: Tensor) =>
     table.matmul(vmap((at: Tensor) => family.inputKernel(at, x))(sources.x)).add(logWeights);
   const unnormalized = (x: Tensor, y: Tensor) =>

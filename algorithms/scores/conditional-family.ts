@@ -1,15 +1,10 @@
 // The kernel conditional exponential family p(y | x) ∝ q₀(y) exp T(x, y) (Arbel, "Methods for Optimization and
 // Regularization of Generative Models", chapter 3).
+
 import { grad, jvp, laplacian, pairwise, vmap } from "../../autodiff/index.ts";
 import { concat, type Tensor } from "../../core/index.ts";
-import {
-  blockOf,
-  gramOf,
-  type PairFunction,
-  type PointFunction,
-  ridgeSolve,
-  slopes,
-} from "../kernels/gram.ts";
+import { blockOf, gramOf, type PairFunction, type PointFunction, slopes } from "../kernels/gram.ts";
+import { ridgeSolve } from "../numerics/ridge.ts";
 
 /** A pair (x, y), or rows of pairs. */
 export type Pair = { x: Tensor; y: Tensor };

@@ -12,7 +12,7 @@ import {
   zerosLike,
 } from "../../core/index.ts";
 import { requireOptions, requireSetting, type Setting, settingLike } from "../arguments.ts";
-import { settle } from "../discrepancies/bootstrap.ts";
+import { computed } from "../computed.ts";
 import { requireControls } from "../dynamics/driver.ts";
 import { firstNonFiniteRow } from "../dynamics/stops.ts";
 import { requireSolvable, scalarKernel } from "../kernels/gram.ts";
@@ -73,8 +73,8 @@ async function framesOf(operation: string, xs: Tensor, ys: Tensor, options: Kcef
   const asGiven = ({ center }: Frame) => ({ center: zerosLike(center), scale: onesLike(center) });
   const [ofInputs, ofOutputs] = [frameOf(xs), await measuredFrame(operation, ys)];
   // A constant input tells nothing, and in an infinite unit it has no effect.
-  const scale = await settle(where(xs.max(0).eq(xs.min(0)), Infinity, ofInputs.scale));
-  const input = options.inputKernel ? asGiven(ofInputs) : { center: await settle(ofInputs.center), scale };
+  const scale = await computed(where(xs.max(0).eq(xs.min(0)), Infinity, ofInputs.scale));
+  const input = options.inputKernel ? asGiven(ofInputs) : { center: await computed(ofInputs.center), scale };
   const output = options.kernel ? asGiven(ofOutputs) : ofOutputs;
   const { mean = ofOutputs.center, sd = ofOutputs.scale.mul(2) } = options.base ?? {};
   const odd = [mean, sd].find((value) => !["", `${ys.shape[1]}`].includes(`${settingLike(value, ys).shape}`));
@@ -109,7 +109,7 @@ export async function fitKcef(
   requireSolvable(operation, n * d, "Pass fewer samples.");
   const { kernel, inputKernel, regularization, iterations = 20 } = options;
   const frames = await framesOf(operation, xs, ys, options);
-  const rows = await settle(concat([inward(xs, frames.input), inward(ys, frames.output)], 1));
+  const rows = await computed(concat([inward(xs, frames.input), inward(ys, frames.output)], 1));
   const pairsOf = (some: Tensor) => ({ x: some.slice(0, p, 1), y: some.slice(p, p + d, 1) });
   const all = pairsOf(rows);
   const [forSplit, forNodes] = random.split(random.key(controls.seed ?? 0));
@@ -127,7 +127,7 @@ export async function fitKcef(
   });
   const losses = (tuning: Tuning, fitted: Tensor, held: Tensor) =>
     matchingLosses(familyOf(tuning), solve(familyOf(tuning), pairsOf(fitted)), pairsOf(held));
-  const medians = await settle(stack([medianHeuristic(all.x), medianHeuristic(all.y)]));
+  const medians = await computed(stack([medianHeuristic(all.x), medianHeuristic(all.y)]));
   const tuningAt = (width: Setting, lambda: Setting): Tuning => ({
     input: medians.get(0).mul(width).log().broadcastTo([p]),
     output: medians.get(1).mul(width).log().broadcastTo([d]),
@@ -138,7 +138,7 @@ export async function fitKcef(
   if (!kernel || !inputKernel || regularization === undefined) {
     const distinct = (await shuffledGroups(rows, forSplit)).map(([row]) => row);
     requireDistinct(operation, distinct.length, "give both kernels and the regularization");
-    const tuned = await settle(rows.take(distinct.slice(0, Math.max(Math.floor(MOST_TUNED / d), 10))));
+    const tuned = await computed(rows.take(distinct.slice(0, Math.max(Math.floor(MOST_TUNED / d), 10))));
     const search = {
       widths: kernel && inputKernel ? [1] : WIDTHS,
       settings: regularization === undefined ? LAMBDAS : [1],

@@ -1,8 +1,8 @@
 import { linalg, vmap } from "../../autodiff/index.ts";
 import { onesLike, type Tensor } from "../../core/index.ts";
 import { computed } from "../computed.ts";
+import { backSubstitute, ridgeFactor } from "../numerics/ridge.ts";
 import type { Source } from "./matrix-kernel.ts";
-import { ridgeFactor } from "./regularizers.ts";
 import type { System } from "./system.ts";
 
 /**
@@ -24,7 +24,7 @@ export async function refitted(
     const atSamples = total.add(vmap((y: Tensor) => term(y, own))(samples));
     const fromSamples = vmap((source: Source) => term(x, source))({ point: samples, c: base }).sum(0);
     const half = linalg.solveTriangular(lower, vmap((y: Tensor) => kernel.block(y, x))(samples));
-    const weights = linalg.solveTriangular(lower.transpose(), half, { lower: false });
+    const weights = backSubstitute(lower, half);
     const pivot = kernel.block(x, x).add(ridge).sub(half.square().sum());
     return weights.matmul(atSamples).sub(fromSamples).sub(term(x, own)).div(pivot);
   };

@@ -1,6 +1,8 @@
 // The ways to regularise L̂f = −ζ. Equations are those of Zhou, Shi & Zhu, "Nonparametric Score Estimators".
+
 import { linalg, scan } from "../../autodiff/index.ts";
-import { arange, eye, type Tensor, where, zeros, zerosLike } from "../../core/index.ts";
+import { arange, type Tensor, where, zeros, zerosLike } from "../../core/index.ts";
+import { backSubstitute, ridgeFactor, ridgeSolve } from "../numerics/ridge.ts";
 import type { Expansion, System } from "./system.ts";
 
 /** g(σ, λ), which stands in for 1/σ at each eigenvalue σ of K/n. The eigenvalues arrive in ascending order. */
@@ -9,25 +11,12 @@ export type Filter = (eigenvalues: Tensor, regularization: Tensor) => Tensor;
 /** Eigenvalues of K/n below this are rounding errors. */
 const FLOOR = 1e-12;
 
-const identityLike = (matrix: Tensor) => eye(matrix.shape[0], { dtype: matrix.dtype });
-
 /** Vectors [n, d] as the right-hand sides of a Gram matrix: d columns, or one if it is curl-free. */
 const sidesOf = (matrix: Tensor, vectors: Tensor) => vectors.reshape([matrix.shape[0], -1]);
 
-/** The Cholesky factor of A + λI. */
-export const ridgeFactor = (matrix: Tensor, lambda: Tensor | number): Tensor =>
-  linalg.cholesky(matrix.add(identityLike(matrix).mul(lambda)));
-
-const backSubstitute = (lower: Tensor, sides: Tensor) =>
-  linalg.solveTriangular(lower.transpose(), sides, { lower: false });
-
 /** (A + λI)⁻¹ v. */
-function ridgeSolve(matrix: Tensor, lambda: Tensor | number, vectors: Tensor): Tensor {
-  const lower = ridgeFactor(matrix, lambda);
-  return backSubstitute(lower, linalg.solveTriangular(lower, sidesOf(matrix, vectors))).reshape(
-    vectors.shape,
-  );
-}
+const shiftedSolve = (matrix: Tensor, lambda: Tensor | number, vectors: Tensor): Tensor =>
+  ridgeSolve(matrix, lambda, sidesOf(matrix, vectors)).reshape(vectors.shape);
 
 /** g(A) v for a symmetric A, without the directions in which A vanishes. */
 function filtered(matrix: Tensor, g: (eigenvalues: Tensor) => Tensor, vectors: Tensor): Tensor {
@@ -44,7 +33,7 @@ export function tikhonov(system: System, lambda: Tensor, cg?: Parameters<typeof 
   const h = system.zeta(samples);
   const solution = cg
     ? linalg.cg((c) => times(c).add(c.mul(lambda)), h, cg)
-    : ridgeSolve(meanGram(system), lambda, h);
+    : shiftedSolve(meanGram(system), lambda, h);
   return system.expansion(lambda.pow(-1).neg(), solution.div(lambda.mul(samples.shape[0])));
 }
 
@@ -52,8 +41,8 @@ export function tikhonov(system: System, lambda: Tensor, cg?: Parameters<typeof 
 export function truncatedTikhonov(system: System, lambda: Tensor): Expansion {
   const { samples } = system;
   const matrix = meanGram(system);
-  const values = ridgeSolve(matrix, lambda, system.zeta(samples)).neg();
-  return { sources: { point: samples, c: ridgeSolve(matrix, FLOOR, values).div(samples.shape[0]) } };
+  const values = shiftedSolve(matrix, lambda, system.zeta(samples)).neg();
+  return { sources: { point: samples, c: shiftedSolve(matrix, FLOOR, values).div(samples.shape[0]) } };
 }
 
 /** c = −Σⱼ g(σⱼ) uⱼuⱼᵀh / (nσⱼ) (Lemma C.2). */

@@ -28,6 +28,7 @@ export interface SelectionMethod {
   /** Whether it gains from starting at wide spikes, and whether it estimates σ² itself. */
   needsLadder?: boolean;
   learnsNoise?: boolean;
+  /** @internal */
   explore(problem: Problem): AsyncGenerator<Stage>;
 }
 

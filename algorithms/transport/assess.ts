@@ -1,9 +1,10 @@
 // Judges a map by more than its objective, since a low KSD does not prove a good fit.
+
 import { vmap } from "../../autodiff/index.ts";
 import { random, type Tensor, where } from "../../core/index.ts";
 import type { Warning } from "../arguments.ts";
+import { computed } from "../computed.ts";
 import { slicedWasserstein } from "../discrepancies/wasserstein.ts";
-import { computed } from "../inference/job.ts";
 import type { LogDensity } from "../targets/target.ts";
 import { invertAffine, momentsOf } from "./families/affine.ts";
 import type { MapDiagnostics } from "./map.ts";

@@ -1,6 +1,6 @@
+import { computed } from "../computed.ts";
 import { pacer } from "../dynamics/driver.ts";
 import { abortError } from "../dynamics/stops.ts";
-import { computed } from "../inference/job.ts";
 import { annealedAdam } from "../learning/method.ts";
 import type { Target } from "../targets/target.ts";
 import { assess, poorFit } from "./assess.ts";

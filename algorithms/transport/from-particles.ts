@@ -1,6 +1,7 @@
 // The default way to fit: particles first, then a map to match them, then the objective where it does no harm.
+
 import type { Tensor } from "../../core/index.ts";
-import { computed } from "../inference/job.ts";
+import { computed } from "../computed.ts";
 import { annealedAdam } from "../learning/method.ts";
 import type { LogDensity } from "../targets/target.ts";
 import { assess, isNoWorse, poorFit } from "./assess.ts";

@@ -10,10 +10,10 @@ import {
   tensor,
 } from "../../core/index.ts";
 import { requireChoice, requireOptions } from "../arguments.ts";
+import { computed } from "../computed.ts";
 import { type Controls, requireControls } from "../dynamics/driver.ts";
 import { run } from "../dynamics/run.ts";
 import type { NonlinearOptions } from "../dynamics/weighted.ts";
-import { computed } from "../inference/job.ts";
 import { type Inputs, readMatrix, type Scaling, scalingOf, standardized } from "../networks/data.ts";
 import { ravel } from "../nn/ravel.ts";
 import { logMeanExp } from "./bounds.ts";
@@ -29,7 +29,7 @@ export interface DeepMarkovOptions extends NonlinearOptions, Controls<{ step: nu
   /** Default: `"bernoulli"` if every value is 0 or 1, and else `"normal"`. */
   emission?: Emission;
   /** The size of the state, default 4, and of each hidden layer, default 16. */
-  latent?: number;
+  latentDimension?: number;
   hidden?: number;
   /** Default 5. */
   particles?: number;
@@ -108,7 +108,7 @@ const totalLength = (sequences: Tensor[]) => sequences.reduce((sum, { shape }) =
  */
 export async function fitDeepMarkov(given: Sequences, options: DeepMarkovOptions = {}): Promise<DeepMarkov> {
   const operation = "fitDeepMarkov";
-  const sizes = { latent: 4, hidden: 16, particles: 5, steps: 1000, batchSize: 16 };
+  const sizes = { latentDimension: 4, hidden: 16, particles: 5, steps: 1000, batchSize: 16 };
   requireOptions(operation, options, [
     ...Object.keys(sizes),
     ...mixtureOptions,
@@ -128,7 +128,7 @@ export async function fitDeepMarkov(given: Sequences, options: DeepMarkovOptions
   const data = await padded(operation, sequences, scaling, emission);
   const [features, logScale] = [sequences[0].shape[1], await scaling.sd.log().sum().item()];
 
-  const { init, weigh, forecast } = markovNetworks(features, sizes.latent, sizes.hidden, emission);
+  const { init, weigh, forecast } = markovNetworks(features, sizes.latentDimension, sizes.hidden, emission);
   const [startKey, useKey, futureKey] = random.split(random.key(seed), 3);
   const { unravel } = ravel(init(startKey));
   const bound = (weights: Tensor, { key, batchKey, step }: Context) => {

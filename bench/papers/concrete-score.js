@@ -107,7 +107,7 @@ async function plane({ table, plot }) {
   for (const [name, truth] of Object.entries(planar)) {
     const samples = draw(truth, 0, 100_000);
     const row = { density: name };
-    for (const objective of ["full", "oneNeighbor", "ratioMatching", "marginalization"]) {
+    for (const objective of ["full", "one-neighbor", "ratio-matching", "marginalization"]) {
       const batchSize = objective === "full" ? undefined : 512;
       const learned = await discrete.scoreMatching({ categories: 91, objective, batchSize }).fit(samples);
       const masses = await discrete.masses(learned);
@@ -208,7 +208,7 @@ async function bits({ table }) {
   const by = (objective, maxRatio) => (seed) =>
     discrete.scoreMatching({ ...settings, objective, maxRatio }).fit(samples, { seed });
   const methods = [
-    ["ratio matching", by("ratioMatching"), -6.15],
+    ["ratio matching", by("ratio-matching"), -6.15],
     ["marginalisation", by("marginalization"), -6.21],
     ["CSM", by("full"), -6.13],
     ["CSM, maxRatio 10", by("full", 10)],

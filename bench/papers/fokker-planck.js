@@ -189,8 +189,8 @@ async function filter({ table }) {
   });
   const resamplers = {
     multinomial: (x, w, key) => x.take(random.categorical(key, w.log(), [n])),
-    "systematic (kde.resample, no steps)": (x, w, key) => kde.resample(x, w, key, { sd, steps: 0 }),
-    "kde.resample": (x, w, key) => kde.resample(x, w, key, { sd }),
+    "systematic (kde.resample, no steps)": (x, w, key) => kde.resample(key, x, w, { sd, steps: 0 }),
+    "kde.resample": (x, w, key) => kde.resample(key, x, w, { sd }),
   };
   const rows = [];
   for (const [name, resample] of Object.entries(resamplers)) {

@@ -118,7 +118,7 @@ async function layers({ table }) {
   table("layers", rows);
 }
 
-/** One chain from `start` for each method and seed. With a linear map, `delayedLocal` is DRAM. */
+/** One chain from `start` for each method and seed. With a linear map, `delayed-local` is DRAM. */
 async function race(target, start, methods, seeds, steps) {
   const rows = [];
   for (const [method, options, thesis, thesisRate] of methods) {
@@ -164,11 +164,11 @@ async function oxygen({ table }) {
       .all();
   const target = (x) => where(isInside(x), demand(x).sub(data).square().sum().div(-4e-4), -Infinity);
   const methods = [
-    ["DRAM", { proposal: "delayedLocal", degree: 1 }, 759, 0.0058],
-    ["delayedGlobal", { proposal: "delayedGlobal" }, 15397, 0.1614],
+    ["DRAM", { proposal: "delayed-local", degree: 1 }, 759, 0.0058],
+    ["delayed-global", { proposal: "delayed-global" }, 15397, 0.1614],
     ["mixture", { proposal: "mixture" }, 13422],
     ["walk", { proposal: "walk" }, 7157],
-    ["delayedLocal", { proposal: "delayedLocal" }, 6957],
+    ["delayed-local", { proposal: "delayed-local" }, 6957],
     ["langevin", { proposal: "langevin" }, 44],
   ];
   const [means, variances] = await quadrature(target, [0.3, 5], [0.005, 0.3]);
@@ -184,8 +184,8 @@ async function credit({ table, dataPath }) {
     prior: { sd: 10 },
   });
   const methods = [
-    ["DRAM", { proposal: "delayedLocal", degree: 1 }, 803, 0.0065],
-    ["delayedGlobal", { proposal: "delayedGlobal", degree: 1 }, 21108, 0.2058],
+    ["DRAM", { proposal: "delayed-local", degree: 1 }, 803, 0.0065],
+    ["delayed-global", { proposal: "delayed-global", degree: 1 }, 21108, 0.2058],
   ];
   const rows = [];
   for (const warmup of [5000, 40_000]) {

@@ -71,7 +71,7 @@ test("the flow and resampling are differentiable", async (t) => {
   const loss = (s) => {
     const flow = dynamics.probabilityFlow(standard, { sd: s, beta: (step) => s.add(step.div(10)) });
     const moved = unroll(flow, start, 4);
-    return kde.resample(moved, moved.mul(s).sum(1).softmax(), key, { sd: s, steps: 3 }).square().sum();
+    return kde.resample(key, moved, moved.mul(s).sum(1).softmax(), { sd: s, steps: 3 }).square().sum();
   };
   const compiled = jit(loss);
   const slope = compiled(float64(0.50001))
@@ -109,7 +109,7 @@ test("tempering fills the far mode, and an uneven fit is reported", async (t) =>
 });
 
 test("the quasi-random map is a shift for one point, and matches quantiles on a line", async (t) => {
-  const draw = (points) => kde.sample(float64(points), key, 50, { sd: 0.5, method: "quasi" });
+  const draw = (points) => kde.sample(key, float64(points), 50, { sd: 0.5, method: "quasi" });
   const base = draw([[0]]);
   await assertClose(t, draw([[3]]), base.add(3), near(1e-12));
   const cdf = (x, centers) =>
@@ -122,7 +122,7 @@ test("the quasi-random map is a shift for one point, and matches quantiles on a 
 });
 
 test("stratified draws give each point its share", async (t) => {
-  const draws = kde.sample(float64([[-9], [9]]), key, 100, { sd: 0.1 });
+  const draws = kde.sample(key, float64([[-9], [9]]), 100, { sd: 0.1 });
   t.is(await draws.gt(0).sum().item(), 50);
 });
 
@@ -170,7 +170,7 @@ test("resampling keeps the weighted mean and spread, with distinct points", asyn
   const particles = normals(6, 100, 1);
   const weights = particles.sum(1).softmax();
   const mean = weights.matmul(particles);
-  const even = kde.resample(particles, weights.mul(7), key, { sd: 0.4, size: 60 });
+  const even = kde.resample(key, particles, weights.mul(7), { sd: 0.4, size: 60 });
   await assertClose(t, even.mean(0), mean, near(0.02));
   await assertClose(t, even.variance(0), weights.matmul(particles.sub(mean).square()), { relative: 0.05 });
   t.is(new Set(await even.data()).size, 60);
@@ -189,8 +189,8 @@ test("poor fits warn, and bad input is refused", async (t) => {
   );
   assertRefused(t, () => dynamics.probabilityFlow(standard, {}), "argument", /sd, the width/);
   assertRefused(t, () => dynamics.probabilityFlow(standard, { sd: 1, beta: 0 }), "argument", /beta/);
-  assertRefused(t, () => kde.sample(x, key, 3, { sd: 1, method: "qmc" }), "argument", /"quasi"/);
-  assertRefused(t, () => kde.resample(x, [1, 2], key, { sd: 1 }), "shape", /each of the 5/);
+  assertRefused(t, () => kde.sample(key, x, 3, { sd: 1, method: "qmc" }), "argument", /"quasi"/);
+  assertRefused(t, () => kde.resample(key, x, [1, 2], { sd: 1 }), "shape", /each of the 5/);
   assertRefused(t, () => kde.embedding(x, { sd: 1, weights: [0, 0, 0, 0, 0] }), "argument", /positive sum/);
   await t.throwsAsync(kde.points(standard, x, { sd: 1, tempering: [0.5] }), { message: /end in 1/ });
   await t.throwsAsync(kde.points(standard, x.mul(NaN), { sd: 1 }), { message: /row 0 of start/ });

@@ -1,10 +1,8 @@
 import { random, requireCount, type Tensor } from "../../../core/index.ts";
 import { requireChoice, requireOptions } from "../../arguments.ts";
-import { type MlpOptions, mlp } from "../../nn/dense.ts";
+import { activations, type MlpOptions, mlp } from "../../nn/dense.ts";
 import type { Affine } from "../../nn/network.ts";
 import { type MapFamily, requireSizes } from "../family.ts";
-
-const activations = { relu: (x: Tensor) => x.relu(), tanh: (x: Tensor) => x.tanh() };
 
 /** A small output starts a flow near the identity. */
 export const conditionerOptions: MlpOptions = { activation: activations.relu, outputScale: 0.1 };

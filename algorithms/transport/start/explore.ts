@@ -1,9 +1,10 @@
 // Well-spread, equally weighted particles from the target, and a Gaussian mixture that is fitted to them.
+
 import { jit, scan, vmap } from "../../../autodiff/index.ts";
 import { arange, concat, random, SteinflowError, type Tensor, tensor, where } from "../../../core/index.ts";
 import type { FloatType, Warning } from "../../arguments.ts";
+import { computed } from "../../computed.ts";
 import { everyFloat } from "../../dynamics/stops.ts";
-import { computed } from "../../inference/job.ts";
 import type { LogDensity } from "../../targets/target.ts";
 import { affineParams, factorOf } from "../families/affine.ts";
 import {

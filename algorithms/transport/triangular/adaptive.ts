@@ -63,7 +63,7 @@ export async function sample(
   logDensityOf(OPERATION, target);
   const [chains, d] = requirePoints(OPERATION, "starts", starts).shape;
   const { seed = 0, signal, onProgress, degree, centers, terms, neighbors, regularization } = options;
-  const proposal = requireChoice(OPERATION, "proposal", options.proposal ?? "delayedGlobal", PROPOSALS);
+  const proposal = requireChoice(OPERATION, "proposal", options.proposal ?? "delayed-global", PROPOSALS);
   const warmup = requireCount(OPERATION, "warmup", options.warmup ?? 5000, 100);
   const total = warmup + requireCount(OPERATION, "steps", options.steps, 6);
   const refitEvery = requireCount(OPERATION, "refitEvery", options.refitEvery ?? 500, 1);

@@ -1,7 +1,6 @@
-import { jit, linalg } from "../../../autodiff/index.ts";
+import { jit } from "../../../autodiff/index.ts";
 import {
   describe,
-  eye,
   random,
   requireCount,
   SteinflowError,
@@ -11,21 +10,18 @@ import {
 } from "../../../core/index.ts";
 import { requireChoice, requireOptions, requirePoints, type Warning } from "../../arguments.ts";
 import { type Controls, requireControls } from "../../dynamics/driver.ts";
-import { abortError, everyFloat, firstNonFiniteRow } from "../../dynamics/stops.ts";
+import { abortError, firstNonFiniteRow } from "../../dynamics/stops.ts";
 import { mapWith, type TransportMap } from "../map.ts";
-import { expand } from "./expansion.ts";
 import {
   FORM_OPTIONS,
   type Layer,
-  push,
-  standardized,
   type TriangularOptions,
   type TriangularParams,
   triangularFamily,
 } from "./family.ts";
-import { maximizeLikelihood, regress } from "./newton.ts";
+import { fitLayer } from "./layer.ts";
 import { quantileError, ROTATIONS, rotationFor, type Turning, testDirections } from "./rotations.ts";
-import { type Form, listTerms, type Terms } from "./terms.ts";
+import { listTerms, type Terms } from "./terms.ts";
 
 export type TriangularMap = TransportMap<TriangularParams>;
 
@@ -89,40 +85,6 @@ function requireRoom(operation: string, { owners, used }: Terms, n: number): voi
     const message = `${n} samples of ${owners.length} terms are past the limit of ${MAX_ENTRIES} entries. Use fewer of either.`;
     throw new SteinflowError("limit", operation, message);
   }
-}
-
-/** All polynomials of a degree stay so under whitening, which spares the Gram matrix the correlations. Other terms do not. */
-function scaleOf(centred: Tensor, { degree, terms, neighbors }: Form): Tensor {
-  const [n, d] = centred.shape;
-  const covariance = centred.transpose().matmul(centred).div(n);
-  const variances = covariance.mul(eye(d));
-  const canWhiten = degree !== undefined && terms === "total" && !neighbors;
-  return canWhiten ? linalg.cholesky(covariance.add(variances.mul(1e-13))) : variances.sqrt();
-}
-
-function fitLayer(form: Form, terms: Terms, x: Tensor, rotation: Tensor, regularization: Tensor) {
-  const turned = x.matmul(rotation);
-  const shift = turned.mean(0);
-  const scale = scaleOf(turned.sub(shift), form);
-  const u = standardized({ rotation, shift, scale }, x);
-  const { expansion: direct, steps, isOpen } = maximizeLikelihood(terms, u, regularization);
-  const { values, slopes } = expand(terms, direct, u);
-  const layer: Layer = {
-    rotation,
-    shift,
-    scale,
-    direct,
-    regressed: regress(terms, values, u, regularization),
-  };
-  const isUsable = everyFloat(layer, (leaf) => leaf.isFinite());
-  return {
-    layer,
-    ...push(terms, layer, x),
-    steps,
-    isOpen,
-    isUsable,
-    stretch: slopes.log().mean(0).max().exp(),
-  };
 }
 
 /** Checks the options, and returns the fit as a function of checked samples [n, d], which compiles once for each n. */

@@ -21,8 +21,8 @@ import { chainsFor, PROPOSALS } from "./proposals.ts";
 
 export interface MappedOptions {
   /**
-   * The move among reference points. `"delayedGlobal"`, the default, tries a draw of N(0, I) and then a walk;
-   * `"delayedLocal"` a wide walk and then a narrow one; `"mixture"` either a draw or a walk. Only `"langevin"` takes gradients.
+   * The move among reference points. `"delayed-global"`, the default, tries a draw of N(0, I) and then a walk;
+   * `"delayed-local"` a wide walk and then a narrow one; `"mixture"` either a draw or a walk. Only `"langevin"` takes gradients.
    */
   proposal?: (typeof PROPOSALS)[number];
   /** Of the walk or the Langevin step; with a `warmup`, its first value. */
@@ -70,7 +70,7 @@ export function mappedChains(
   const { forward, inverse } = bothWays(operation, map);
   const logDensity = logDensityOf(operation, target);
   const evaluate = evaluator(operation, target, false);
-  const proposal = requireChoice(operation, "proposal", options.proposal ?? "delayedGlobal", PROPOSALS);
+  const proposal = requireChoice(operation, "proposal", options.proposal ?? "delayed-global", PROPOSALS);
   const warmup = requireCount(operation, "warmup", options.warmup ?? (options.stepSize ? 0 : 500));
   const stepSize = requireSetting(
     operation,

@@ -1,6 +1,8 @@
 // The weights of an expansion. Each output is a convex problem of its own, and all read from one Gram matrix.
+
 import { linalg, scan, whileLoop } from "../../../autodiff/index.ts";
 import { eye, type Tensor, tensor, where, zeros } from "../../../core/index.ts";
+import { choleskySolve } from "../../numerics/ridge.ts";
 import { spanOf } from "./basis.ts";
 import { type Expansion, identityWeights, termsAt } from "./expansion.ts";
 import type { Terms } from "./terms.ts";
@@ -10,10 +12,7 @@ const MAX_STEPS = 100;
 const TOLERANCE = 1e-11;
 const float64 = { dtype: "float64" } as const;
 
-function solvePositive(matrix: Tensor, b: Tensor): Tensor {
-  const root = linalg.cholesky(matrix);
-  return linalg.solveTriangular(root.transpose(), linalg.solveTriangular(root, b), { lower: false });
-}
+const solvePositive = (matrix: Tensor, b: Tensor): Tensor => choleskySolve(linalg.cholesky(matrix), b);
 
 /** Each output's terms, with those that it owns in the first `owned` places. Gaps give all outputs one shape. */
 function arrange({ used, owners }: Terms) {

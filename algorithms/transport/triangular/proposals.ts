@@ -24,7 +24,7 @@ import {
 } from "../../inference/mcmc/point.ts";
 import type { LogDensity } from "../../targets/target.ts";
 
-export const PROPOSALS = ["delayedGlobal", "delayedLocal", "mixture", "walk", "langevin"] as const;
+export const PROPOSALS = ["delayed-global", "delayed-local", "mixture", "walk", "langevin"] as const;
 
 type Options = ChainOptions & { warmup: number };
 export type Chains = Dynamics<ChainState<ChainInfo & { evaluations?: Tensor }>>;
@@ -120,5 +120,5 @@ export function chainsFor(
   if (proposal === "walk") return randomWalk(target, options);
   if (proposal === "langevin") return mala(target, options);
   if (proposal === "mixture") return mixture(operation, target, options, independence);
-  return delayed(operation, target, options, proposal === "delayedGlobal");
+  return delayed(operation, target, options, proposal === "delayed-global");
 }

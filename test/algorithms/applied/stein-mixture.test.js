@@ -234,7 +234,12 @@ test("the network regressor takes a Stein mixture", async (t) => {
 
 test("a deep Markov model learns the order of chords, in sequences of unequal length", async (t) => {
   const task = await chordSequences(1, 80, { chords: 3, notes: 6, length: 8, stay: 0 });
-  const model = await fitDeepMarkov(task.sequences, { particles: 2, steps: 500, hidden: 12, latent: 2 });
+  const model = await fitDeepMarkov(task.sequences, {
+    particles: 2,
+    steps: 500,
+    hidden: 12,
+    latentDimension: 2,
+  });
   const other = await chordSequences(2, 16, { chords: 3, notes: 6, length: 8, stay: 0 });
   const { logLikelihood, elbo } = await model.evaluate(other.sequences);
   t.true(elbo < logLikelihood && logLikelihood < other.exact + 0.1, `${[elbo, logLikelihood, other.exact]}`);
@@ -255,7 +260,7 @@ test("a deep Markov model learns the order of chords, in sequences of unequal le
 
 test("a deep Markov model of real numbers answers in their units", async (t) => {
   const draw = (seed) => random.normal(random.key(seed), [64, 4, 1]).mul(50).add(1000);
-  const model = await fitDeepMarkov(draw(0), { particles: 1, steps: 200, hidden: 4, latent: 1 });
+  const model = await fitDeepMarkov(draw(0), { particles: 1, steps: 200, hidden: 4, latentDimension: 1 });
   const truth = dist.normal(1000, 50).logProb(draw(1)).mean();
   await assertClose(t, (await model.evaluate(draw(1))).logLikelihood, truth, { absolute: 0.15 });
   const { mean, sd } = await model.predict([1000, 1010]);

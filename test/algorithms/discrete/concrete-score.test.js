@@ -72,7 +72,7 @@ test("on every graph the loss is E‖c_model − c‖² − E‖c‖², and one 
       await assertClose(t, discrete.scoreMatchingLoss(repeated(counts), form), expected, {}, graph.kind);
     // No state's term has a standard deviation above 20, so this is four standard errors.
     const estimate = discrete.scoreMatchingLoss(many, model, {
-      objective: "oneNeighbor",
+      objective: "one-neighbor",
       key: random.key(0),
     });
     await assertClose(t, estimate, expected, { absolute: 0.4 }, graph.kind);
@@ -130,7 +130,7 @@ test("on bits the loss is Σ (r² − 2/r + 1), and marginalization is 4D less",
   await assertClose(t, loss("marginalization"), total((r) => r * r - 2 / r + 1) - 12);
   await assertClose(
     t,
-    loss("ratioMatching"),
+    loss("ratio-matching"),
     total((r) => 2 * (r / (1 + r)) ** 2),
   );
 });
@@ -147,7 +147,7 @@ test("a free table finds the ratios of counts, and both baselines the frequencie
     .scoreMatching({ ...settings, graph: "cycle", family, params })
     .fit(repeated(counts));
   await assertClose(t, free.evaluate(column([0, 1, 2, 3])), [3, -1 / 2, 1 / 2, -2 / 3], { absolute: 1e-4 });
-  for (const objective of ["ratioMatching", "marginalization"]) {
+  for (const objective of ["ratio-matching", "marginalization"]) {
     const learned = await discrete.scoreMatching({ ...settings, objective }).fit(repeated(counts));
     await assertClose(t, await discrete.masses(learned), p, { absolute: 1e-4 }, objective);
   }

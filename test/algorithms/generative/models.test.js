@@ -151,7 +151,7 @@ test("an energy reweights a fixed base into the samples, with either bound and s
   const samples = normal(0, [4000, 2]).add(tensor([0.8, 0]));
   for (const [objective, sampler] of [
     ["fenchel", "kla"],
-    ["donskerVaradhan", "ula"],
+    ["donsker-varadhan", "ula"],
   ]) {
     const optimizers = {
       optimizer: optim.sgd(0),

@@ -231,8 +231,8 @@ test.serial(
     const target = (x) => x.square().sum().div(-2);
     const shifted = await triangular.fit(starts.mul(0.6).add(0.7), { degree: 1 });
     const cases = [
-      ["delayedGlobal", shifted],
-      ["delayedLocal", shifted],
+      ["delayed-global", shifted],
+      ["delayed-local", shifted],
       ["mixture", shifted],
       ["langevin", foldedMap()],
     ];
