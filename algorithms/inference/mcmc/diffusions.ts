@@ -2,7 +2,7 @@
 import { random, type Tensor } from "../../../core/index.ts";
 import { requireOptions } from "../../arguments.ts";
 import type { Dynamics } from "../../dynamics/dynamics.ts";
-import { langevin } from "../../dynamics/spos.ts";
+import { type LangevinState, langevin } from "../../dynamics/spos.ts";
 import type { Rate } from "../../optim/schedules.ts";
 import type { Target } from "../../targets/target.ts";
 import { type ChainOptions, type ChainState, chains } from "./chains.ts";
@@ -54,5 +54,12 @@ export function ula(
   options: { stepSize: Rate },
 ): Dynamics<{ particles: Tensor; step: Tensor }> {
   requireOptions("mcmc.ula", options, ["stepSize"]);
-  return langevin("mcmc.ula", target, options, 1);
+  const chain = langevin("mcmc.ula", target, options, 1);
+  // Without variance reduction there is nothing to remember.
+  const plain = ({ particles, step }: LangevinState) => ({ particles, step });
+  return {
+    target,
+    init: (particles, key) => plain(chain.init(particles, key)),
+    step: (state, key) => plain(chain.step({ ...state, memory: null }, key)),
+  };
 }
