@@ -65,6 +65,10 @@ async function bundleForNode() {
     format: "esm",
     platform: "node",
     packages: "external",
+    // Names stay, for stack traces.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 160,
     logLevel: "error",
   });
   chmodSync(join(root, "dist/bundled/cli.js"), 0o755);
