@@ -44,8 +44,8 @@ await build({
   logLevel: "error",
 });
 
-function measure(framework, name, threads) {
-  const job = { framework, name, threads, seconds: Number(values.seconds), backend: values.backend };
+function measure(framework, name, threads, seconds = Number(values.seconds)) {
+  const job = { framework, name, threads, seconds, backend: values.backend };
   const child = fork(new URL("measure.js", import.meta.url), [JSON.stringify(job)], {
     serialization: "advanced",
     timeout: 300_000,
@@ -93,7 +93,6 @@ const header = [
 ];
 printRow(header);
 printRow(header.map(() => "---"));
-let startRow;
 for (const name of names) {
   const { title, goal, inputs } = workloads[name];
   const ours = await measure("steinflow", name, values.threads && Number(values.threads));
@@ -118,6 +117,27 @@ for (const name of names) {
     oneThread,
     ...extras,
   ]);
-  if (name === "small") startRow = [...each("firstMilliseconds"), ratio(ours, peers, "firstMilliseconds")];
 }
-if (startRow) printRow(["from import to the first SVGD step, n = 100", ...startRow, "1×", "", "", ""]);
+
+// A process starts only once, so this row takes the median of several, with the frameworks in turn.
+if (names.includes("small")) {
+  const frameworks = values["no-peers"] ? ["steinflow"] : ["steinflow", "jax", "tfjs"];
+  const starts = frameworks.map(() => []);
+  for (let round = 0; round < 9; round++) {
+    for (const [k, framework] of frameworks.entries())
+      starts[k].push(
+        (await measure(framework, "small", values.threads && Number(values.threads), 0))?.firstMilliseconds,
+      );
+  }
+  const [ours, ...peers] = starts.map((times) => ({ time: times.toSorted((a, b) => a - b)[4] }));
+  const times = [ours, peers[0], peers[1]].map((findings) => figure(findings?.time));
+  printRow([
+    "from import to the first SVGD step, n = 100",
+    ...times,
+    ratio(ours, peers, "time"),
+    "1×",
+    "",
+    "",
+    "",
+  ]);
+}
