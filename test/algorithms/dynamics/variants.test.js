@@ -76,9 +76,10 @@ test("annealing follows its cycles, warns if cut short, and finds a mode that SV
   );
   const modes = targets.gaussianMixture([[-4], [4]], { sd: 0.5 });
   const share = async (method) =>
-    (await run(method, cloud(3, [50, 1]).mul(0.3).add(4), { steps: 1300 })).particles.lt(0).mean().item();
-  t.is(await share(svgd(modes, { stepSize: 1 })), 0);
-  t.true((await share(annealedSvgd(modes, { stepSize: 1, annealingSteps: 1000 }))) > 0.3);
+    (await run(method, cloud(3, [50, 1]).mul(0.3).add(4), { steps: 3300 })).particles.lt(0).mean().item();
+  // Past 2·sd² = 0.5 a step is unstable, and throws particles across by chance.
+  t.is(await share(svgd(modes, { stepSize: 0.4 })), 0);
+  t.true((await share(annealedSvgd(modes, { stepSize: 0.4, annealingSteps: 3000 }))) > 0.3);
 });
 
 test("KSD descent follows the gradient of KSD², with the bandwidth held", async (t) => {

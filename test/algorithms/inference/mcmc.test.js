@@ -44,11 +44,11 @@ for (const [name, covariance, acceptance] of [
   ["randomWalk", "dense", 0.234],
   ["mala", "dense", 0.574],
   ["hmc", "diagonal", 0.8],
-
   ["nuts", "dense", 0.8],
 ]) {
   test(`${name} tunes itself with a ${covariance} covariance, and draws from a skewed target`, async (t) => {
-    const [warmup, steps] = acceptance < 0.8 ? [500, 5000] : [200, 800];
+    // HMC's acceptance falls off a cliff, so its average step nears the aim only after a long warm-up.
+    const [warmup, steps] = { hmc: [2000, 2600], nuts: [200, 800] }[name] ?? [500, 5000];
     const { info, warnings } = await run(mcmc[name](skewed, { covariance, warmup }), startAt(32, 2), {
       steps,
       record,
