@@ -1,4 +1,5 @@
 import { requireCount } from "../../core/errors.ts";
+import { node } from "../node-process.ts";
 import { CONTROL_START, isShared, linearMemory, MAX_THREADS, panelOf } from "./linear-memory.ts";
 import { type KernelFunction, serve, Word, type WorkerSetup } from "./worker.ts";
 
@@ -19,9 +20,6 @@ let wanted = 1;
 let started = 1;
 let timeAlone = 0;
 let control: Int32Array | undefined;
-
-// Reached this way, Node's modules stay invisible to bundlers.
-const node = (globalThis as { process?: Partial<NodeJS.Process> }).process;
 
 export function setThreads(count: number | undefined): void {
   requested = count;

@@ -1,5 +1,6 @@
+import { node } from "../node-process.ts";
 import { Gpu } from "./backend.ts";
-import { builtInGpu, node } from "./presence.ts";
+import { builtInGpu } from "./presence.ts";
 
 export interface Device {
   /** That of its adapter. */

@@ -1,5 +1,4 @@
-// Reached this way, Node's modules stay invisible to bundlers.
-export const node = (globalThis as { process?: Partial<NodeJS.Process> }).process;
+import { node } from "../node-process.ts";
 
 /** The WebGPU of a browser, or of a runtime that has it built in. */
 export const builtInGpu = (): GPU | undefined => (globalThis as { navigator?: Navigator }).navigator?.gpu;

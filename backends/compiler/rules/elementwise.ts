@@ -66,11 +66,12 @@ const expInPairs = elementwise(
   (make, [x]) => expOfProduct(floatOps(make, x), x) ?? scalarFunctions.exp(make, [x], 0),
 );
 
+const functionRules: Record<string, Rule> = Object.fromEntries(
+  Object.entries(scalarFunctions).map(([name, expand]) => [name, elementwise(FUNCTION_COST, expand)]),
+);
+
 export const elementwiseRules: Record<string, Rule> = {
   ...basicRules,
-  ...Object.fromEntries(
-    Object.entries(scalarFunctions).map(([name, expand]) => [name, elementwise(FUNCTION_COST, expand)]),
-  ),
-  exp: (fuser, ...rest) =>
-    (fuser.isUnrolling ? expInPairs : elementwise(FUNCTION_COST, scalarFunctions.exp))(fuser, ...rest),
+  ...functionRules,
+  exp: (fuser, ...rest) => (fuser.isUnrolling ? expInPairs : functionRules.exp)(fuser, ...rest),
 };
