@@ -17,6 +17,7 @@ import { type Optimizer, requireOptimizer } from "../optim/optimizer.ts";
 import { skipNonFinite } from "../optim/wrappers.ts";
 import { requireTarget, type Target } from "../targets/target.ts";
 import type { PreconditionedParams } from "./preconditioned.ts";
+import { retreating } from "./retreat.ts";
 import { createSampler, type DynamicsOf, type MethodName, methodOf, type Sampler } from "./sampler.ts";
 import { checkFit, guidedLogKsd, logKsd, type SamplerLoss, whitenedLogKsd } from "./sampler-loss.ts";
 import { type TrainProgress, type TrainResult, train } from "./train.ts";
@@ -100,7 +101,7 @@ export async function learnSampler<Params = unknown>(
   await tryOut(start, 1);
 
   const growing = (options.growth ?? method.growth) * iterations;
-  const headStart = name === "preconditioned" && (start as PreconditionedParams).headStart;
+  const headStart = name === "preconditioned" ? (start as PreconditionedParams).headStart : undefined;
   // Params given to a built-in method are taken to lead near the target already.
   const guidedUntil = options.params && name !== "custom" ? 0 : Math.floor(GUIDED_SHARE * iterations);
   const lossAt = (iteration: Tensor) =>
@@ -117,9 +118,13 @@ export async function learnSampler<Params = unknown>(
       method,
       isFamily ? undefined : heldOut.target,
     );
-  const optimizer = skipNonFinite(
-    requireOptimizer(OPERATION, options.optimizer ?? method.optimizer(start, iterations)),
-  );
+  const defaultOptimizer = () => {
+    const own = method.optimizer(start, iterations);
+    // Only a logarithmic loss says by its gradient's size that the steps are unstable. KL and a user's loss have any scale.
+    const safe = options.loss ? undefined : method.cautious?.(start);
+    return safe ? retreating(own, safe, headStart ? 0 : guidedUntil, iterations) : own;
+  };
+  const optimizer = skipNonFinite(requireOptimizer(OPERATION, options.optimizer ?? defaultOptimizer()));
   const result = await train(objective, start, { optimizer, iterations, seed, signal, onProgress }).catch(
     (error) => {
       throw error?.name === "AbortError" && error.result
@@ -140,7 +145,7 @@ export async function learnSampler<Params = unknown>(
       error.particle,
     );
   });
-  const fit = await checkFit(particles, heldOut.target, heldOut.forLoss);
+  const fit = await checkFit(particles, heldOut.target, heldOut.forLoss, headStart);
   return samplerOf(result, [...tooFewParticles(particles), ...skippedIterations(result.history), ...fit]);
 }
 

@@ -24,6 +24,8 @@ export interface Method<Params> {
   /** The form that the parameters should have, if these do not have it. */
   objection(params: unknown, steps: number): string | undefined;
   optimizer(params: Params, iterations: number): Optimizer;
+  /** Parameters like these whose steps are surely stable, for training to retreat to. */
+  cautious?(params: Params): Params;
   /** The share of the iterations over which the depth grows. */
   growth: number;
 }

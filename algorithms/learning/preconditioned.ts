@@ -1,4 +1,4 @@
-import { linalg, pairwise, stopGradient } from "../../autodiff/index.ts";
+import { linalg, stopGradient } from "../../autodiff/index.ts";
 import {
   arange,
   describe,
@@ -12,9 +12,9 @@ import {
 } from "../../core/index.ts";
 import { settingLike } from "../arguments.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { medianBandwidth, rbf } from "../kernels/radial.ts";
-import { type Scored, steinFeature } from "../kernels/stein.ts";
+import { medianBandwidth } from "../kernels/radial.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
+import { linearDirection, localDirection, marginalDirection } from "./directions.ts";
 import { type Gaussian, headStart } from "./head-start.ts";
 import { annealedAdam, hasShape, type Method } from "./method.ts";
 
@@ -30,13 +30,15 @@ export interface PreconditionedParams {
   shear: Tensor | null;
   /** For a narrow target, and not trained: the particles first jump to this Gaussian, and the shear acts in its coordinates. */
   headStart?: Gaussian;
+  /** [2], beside a head start: the logit share and the log bandwidth of the kernels on single coordinates. */
+  marginal?: Tensor;
 }
 
 const SETTINGS = 5;
 /** Beyond this, d² entries cost more than the score and are too many to learn. */
 const MAX_SHEAR_DIMENSION = 128;
-/** Adam moves all entries at one pace, and the many entries of the shear add up. */
-const SHEAR_SCALE = 0.3;
+/** Adam moves all entries at one pace, and those in a row of the shear add up. Longer rows would make training chaotic. */
+const shearScale = (d: number): number => Math.min(0.3, 2 / d);
 
 /** The root of a variance, or 1 where there is no spread to measure. */
 const rootOrOne = (variance: Tensor): Tensor =>
@@ -45,28 +47,7 @@ const rootOrOne = (variance: Tensor): Tensor =>
 /** Each coordinate's standard deviation over the rows. */
 export const spreadOf = (rows: Tensor): Tensor => rootOrOne(rows.variance(0));
 
-/**
- * The Stein direction of standardised particles. The rbf part is divided by the kernel's mass at each particle,
- * so that strays move as fast as the bulk. The linear kernel 1 + x·y matches mean and covariance (Liu & Wang,
- * "Stein Variational Gradient Descent as Moment Matching").
- */
-function mixedDirection(
-  points: Tensor,
-  scores: Tensor,
-  bandwidthFactor: Tensor,
-  linearShare: Tensor,
-): Tensor {
-  const kernel = rbf({ bandwidth: medianBandwidth(points).mul(bandwidthFactor) }).fit(points);
-  const pull = (x: Tensor, y: Scored) => ({
-    force: steinFeature(kernel, x, y),
-    mass: kernel.evaluate(y.point, x),
-  });
-  const { force, mass } = pairwise(pull, points, { point: points, score: scores });
-  const local = force.div(mass.expandDims(1));
-  const stretch = points.transpose().matmul(scores).div(points.shape[0]);
-  const linear = scores.mean(0).add(points.matmul(stretch)).add(points);
-  return local.add(linear.sub(local).mul(linearShare));
-}
+const mix = (a: Tensor, b: Tensor, logitShare: Tensor): Tensor => a.add(b.sub(a).mul(logitShare.sigmoid()));
 
 const fixedLike = (value: Tensor, like: Tensor): Tensor => stopGradient(value).astype(like.dtype);
 
@@ -82,7 +63,7 @@ function coordinates({ shear, headStart }: PreconditionedParams, like: Tensor) {
   if (!shear) return { pointsIn: same, scoresIn: same, movesOut: same };
   const [d] = shear.shape;
   const isBelow = arange(d).expandDims(1).gt(arange(d));
-  const unit = where(isBelow, shear.astype(like.dtype).mul(SHEAR_SCALE), eye(d, { dtype: like.dtype }));
+  const unit = where(isBelow, shear.astype(like.dtype).mul(shearScale(d)), eye(d, { dtype: like.dtype }));
   const factor = headStart ? fixedLike(headStart.factor, like).matmul(unit) : unit;
   return {
     pointsIn: (rows: Tensor) => linalg.solveTriangular(factor, rows.transpose(), { lower: true }).transpose(),
@@ -101,7 +82,7 @@ interface State {
 
 /** SVGD with momentum, in learned coordinates, with steps that are measured against the target's curvature. */
 function dynamics(params: PreconditionedParams, target: Target): Dynamics<State> {
-  const { shared, offsets, logGains } = params;
+  const { shared, offsets, logGains, marginal } = params;
   return {
     target,
     init(given) {
@@ -120,12 +101,13 @@ function dynamics(params: PreconditionedParams, target: Target): Dynamics<State>
       const centred = pointsIn(particles.sub(particles.mean(0)));
       const spread = spreadOf(centred);
       const scores = scoresIn(scoresFor("sampler", particles, target, key)).mul(spread);
-      const direction = mixedDirection(
-        centred.div(spread),
-        scores,
-        logBandwidth.exp(),
-        logitLinear.sigmoid(),
-      );
+      const sample = { point: centred.div(spread), score: scores };
+      let direction = localDirection(sample, medianBandwidth(sample.point).mul(logBandwidth.exp()));
+      if (marginal) {
+        const [logitMarginal, logWidth] = marginal.astype(particles.dtype);
+        direction = mix(direction, marginalDirection(sample, logWidth.exp()), logitMarginal);
+      }
+      direction = mix(direction, linearDirection(sample), logitLinear);
       // How much the score varies across the cloud is a secant estimate of the curvature.
       const stepSizes = logGains.astype(particles.dtype).add(logStepSize).exp().div(spreadOf(scores));
       const push = movesOut(direction.mul(stepSizes).mul(spread));
@@ -151,19 +133,21 @@ export const preconditioned: Method<PreconditionedParams> = {
       offsets: zeros([steps, SETTINGS], { dtype }),
       logGains: zeros([d], { dtype }),
       shear: d <= MAX_SHEAR_DIMENSION ? zeros([d, d], { dtype }) : null,
-      ...(gaussian && { headStart: gaussian }),
+      ...(gaussian && { headStart: gaussian, marginal: zeros([2], { dtype }) }),
     };
   },
   objection(params, steps) {
-    const { shared, offsets, logGains, shear, headStart: gaussian } = Object(params);
+    const { shared, offsets, logGains, shear, headStart: gaussian, marginal } = Object(params);
     const d = logGains?.shape?.[0];
     const fits =
       hasShape(shared, [SETTINGS]) && hasShape(offsets, [steps, SETTINGS]) && hasShape(logGains, [d]);
     if (gaussian !== undefined && !(hasShape(gaussian?.mean, [d]) && hasShape(gaussian.factor, [d, d])))
       return "without headStart, or with headStart: { mean: [d], factor: [d, d] }";
+    if (marginal !== undefined && !hasShape(marginal, [2])) return "without marginal, or with marginal: [2]";
     if (fits && (shear === null || hasShape(shear, [d, d]))) return undefined;
     return `{ shared: [${SETTINGS}], offsets: [${steps}, ${SETTINGS}], logGains: [d], shear: [d, d] or null }`;
   },
   optimizer: (_, iterations) => annealedAdam(iterations),
+  cautious: (params) => ({ ...params, shared: params.shared.sub(tensor([2, 0, 0, 0, 0])) }),
   growth: 0.2,
 };

@@ -2,8 +2,11 @@ import { linalg, stopGradient } from "../../autodiff/index.ts";
 import { eye, type Tensor, where } from "../../core/index.ts";
 import type { Warning } from "../arguments.ts";
 import { squaredKsd } from "../discrepancies/ksd.ts";
-import { imq } from "../kernels/radial.ts";
-import { scoreOf, scoresFor, type Target } from "../targets/target.ts";
+import { pairMean } from "../discrepancies/pair-mean.ts";
+import { imq, type RadialKernel, rbf } from "../kernels/radial.ts";
+import { type Scored, steinKernel } from "../kernels/stein.ts";
+import { scoresFor, type Target } from "../targets/target.ts";
+import { forEachMarginal } from "./directions.ts";
 import type { Gaussian } from "./head-start.ts";
 import { spreadOf } from "./preconditioned.ts";
 
@@ -63,27 +66,47 @@ export const guidedLogKsd =
     return where(isEarly.and(isFar), stopGradient(loss).add(guide.sub(stopGradient(guide))), loss);
   };
 
+/** Particles and their scores in the coordinates where the Gaussian is N(0, I). */
+const whitened = ({ mean, factor }: Gaussian, particles: Tensor, scores: Tensor): Scored => ({
+  point: linalg.solveTriangular(factor, particles.sub(mean).transpose(), { lower: true }).transpose(),
+  score: scores.matmul(factor),
+});
+
+function ksdOf(sample: Scored, kernel: RadialKernel): Tensor {
+  const fitted = kernel.fit(sample.point);
+  return pairMean((x, y) => steinKernel(fitted, x, y), sample, "v");
+}
+
 /**
- * `logKsd` in coordinates where the Gaussian is round, since a round kernel cannot see the shape of a thin ridge.
- * There its radius is a third of the kernel's width, which makes mean and covariance count most.
+ * The mean of two log KSD², in coordinates where the Gaussian is round, since a round kernel cannot see the shape of a
+ * thin ridge. One kernel is three times as wide as the Gaussian, which makes mean and covariance count most. The other
+ * takes one coordinate at a time: it sees skew, and in many dimensions it does not reward a collapse as the first does.
  */
 export const whitenedLogKsd =
-  ({ mean, factor: root }: Gaussian): SamplerLoss =>
+  (gaussian: Gaussian): SamplerLoss =>
   (particles, target, key) => {
-    const factor = root.mul(3 * Math.sqrt(mean.shape[0]));
-    const points = linalg
-      .solveTriangular(factor, particles.sub(mean).transpose(), { lower: true })
-      .transpose();
-    const score = (z: Tensor) =>
-      scoreOf("learnSampler", target, key)(factor.matmul(z).add(mean)).matmul(factor);
-    return logKsd(points, { score }, key);
+    const sample = whitened(gaussian, particles, scoresFor("learnSampler", particles, target, key));
+    const joint = ksdOf(sample, imq({ lengthScale: 3 * Math.sqrt(particles.shape[1]) }));
+    const marginals = forEachMarginal((marginal) => ksdOf(marginal, rbf({ bandwidth: 2 })), sample);
+    return safeLog(joint).add(safeLog(marginals.sum())).div(2);
   };
 
-/** Holds particles to two of Stein's identities, E s = 0 and Cov(sₖ, xₖ) = −1, which need only the score. */
-export async function checkFit(particles: Tensor, target: Target, key: Tensor): Promise<Warning[]> {
+/**
+ * Holds particles to two of Stein's identities, E s = 0 and Cov(sₖ, xₖ) = −1, which need only the score. Along a thin
+ * ridge the second is mostly noise, so they are taken in the coordinates of the `headStart`, if there is one.
+ */
+export async function checkFit(
+  particles: Tensor,
+  target: Target,
+  key: Tensor,
+  headStart?: Gaussian,
+): Promise<Warning[]> {
   const scores = scoresFor("learnSampler", particles, target, key);
-  const offsets = await scoreOffsets(scores).data();
-  const ratios = await varianceRatios(particles, scores).data();
+  const { point, score } = headStart
+    ? whitened(headStart, particles, scores)
+    : { point: particles, score: scores };
+  const offsets = await scoreOffsets(score).data();
+  const ratios = await varianceRatios(point, score).data();
   const advice = "Use more steps, iterations or particles, or start nearer to the target.";
   const shifted = offsets.findIndex((offset) => !(Math.abs(offset) < 0.5));
   if (shifted >= 0) {

@@ -6,7 +6,7 @@ import { type Optimizer, requireOptimizer } from "./optimizer.ts";
 import type { Rate } from "./schedules.ts";
 
 /** The Euclidean norm of all entries of a tree, scaled first so that squares cannot overflow. */
-function globalNorm(gradient: unknown): Tensor {
+export function globalNorm(gradient: unknown): Tensor {
   const leaves = tree.leaves(gradient).filter((leaf) => !leaf.shape.includes(0));
   const largest = leaves.reduce((most, leaf) => most.maximum(leaf.abs().max()), zeros([]).add(1));
   const total = leaves.reduce((sum, leaf) => sum.add(leaf.div(largest).square().sum()), zeros([]));
