@@ -24,6 +24,9 @@ export function linearDirection({ point, score }: Scored): Tensor {
   return score.mean(0).add(point.matmul(stretch)).add(point);
 }
 
+/** Whether the particles are too few for their dimension to show a covariance, or to have neighbours. */
+export const isSparse = ({ shape: [n, d] }: Tensor): boolean => n <= 2 * d;
+
 /**
  * Applies `f` to each coordinate as a sample of its own, [n, 1], and stacks the results. Given xₖ, the mean of sₖ is the
  * score of the marginal, so Stein's identity holds for each.

@@ -14,7 +14,7 @@ import { settingLike } from "../arguments.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { medianBandwidth } from "../kernels/radial.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
-import { linearDirection, localDirection, marginalDirection } from "./directions.ts";
+import { isSparse, linearDirection, localDirection, marginalDirection } from "./directions.ts";
 import { type Gaussian, headStart } from "./head-start.ts";
 import { annealedAdam, hasShape, type Method } from "./method.ts";
 
@@ -30,7 +30,7 @@ export interface PreconditionedParams {
   shear: Tensor | null;
   /** For a narrow target, and not trained: the particles first jump to this Gaussian, and the shear acts in its coordinates. */
   headStart?: Gaussian;
-  /** [2], beside a head start: the logit share and the log bandwidth of the kernels on single coordinates. */
+  /** [2], with a head start or few particles: the logit share and the log bandwidth of the kernels on single coordinates. */
   marginal?: Tensor;
 }
 
@@ -133,7 +133,8 @@ export const preconditioned: Method<PreconditionedParams> = {
       offsets: zeros([steps, SETTINGS], { dtype }),
       logGains: zeros([d], { dtype }),
       shear: d <= MAX_SHEAR_DIMENSION ? zeros([d, d], { dtype }) : null,
-      ...(gaussian && { headStart: gaussian, marginal: zeros([2], { dtype }) }),
+      ...(gaussian && { headStart: gaussian }),
+      ...((gaussian || isSparse(particles)) && { marginal: zeros([2], { dtype }) }),
     };
   },
   objection(params, steps) {

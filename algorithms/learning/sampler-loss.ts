@@ -6,7 +6,7 @@ import { pairMean } from "../discrepancies/pair-mean.ts";
 import { imq, type RadialKernel, rbf } from "../kernels/radial.ts";
 import { type Scored, steinKernel } from "../kernels/stein.ts";
 import { scoresFor, type Target } from "../targets/target.ts";
-import { forEachMarginal } from "./directions.ts";
+import { forEachMarginal, isSparse } from "./directions.ts";
 import type { Gaussian } from "./head-start.ts";
 import { spreadOf } from "./preconditioned.ts";
 
@@ -19,6 +19,15 @@ const safeLog = (ksd: Tensor): Tensor => ksd.abs().add(1e-30).log();
 /** The logarithm gives the same pace of learning over the many orders of magnitude that KSD² falls. */
 export const logKsd: SamplerLoss = (particles, target, key) =>
   safeLog(squaredKsd(particles, target, { key }));
+
+function ksdOf(sample: Scored, kernel: RadialKernel): Tensor {
+  const fitted = kernel.fit(sample.point);
+  return pairMean((x, y) => steinKernel(fitted, x, y), sample, "v");
+}
+
+/** The log of the sum of each coordinate's own KSD², for standardised particles. In many dimensions a joint KSD is least for a collapsed cloud, and this is not. */
+const marginalLogKsd = (sample: Scored): Tensor =>
+  safeLog(forEachMarginal((marginal) => ksdOf(marginal, rbf({ bandwidth: 2 })), sample).sum());
 
 /** −Cov(sₖ, xₖ) for each coordinate. Under the target it is 1; for a normal, the ratio of the variances. */
 const varianceRatios = (particles: Tensor, scores: Tensor): Tensor =>
@@ -36,7 +45,7 @@ function normalEntropy(particles: Tensor): Tensor {
   const [n, d] = particles.shape;
   const spread = spreadOf(particles);
   const ofVariances = spread.log().sum();
-  if (n <= 2 * d) return ofVariances;
+  if (isSparse(particles)) return ofVariances;
   const standard = particles.sub(particles.mean(0)).div(spread);
   const correlation = standard.transpose().matmul(standard).div(n);
   return ofVariances.add(linalg.logdet(correlation.add(eye(d, { dtype: spread.dtype }).mul(1e-4))).div(2));
@@ -62,7 +71,12 @@ export const guidedLogKsd =
       const kernel = imq({ lengthScale: stopGradient(widths.square().sum().sqrt()) });
       return safeLog(squaredKsd(particles, target, { key, kernel }));
     });
-    const loss = coarse.add(fine).div(2).add(spreadPenalty(particles, scores));
+    let loss = coarse.add(fine).div(2);
+    if (isSparse(particles)) {
+      const unit = stopGradient(spreadOf(particles));
+      loss = loss.add(marginalLogKsd({ point: particles.div(unit), score: scores.mul(unit) })).div(2);
+    }
+    loss = loss.add(spreadPenalty(particles, scores));
     return where(isEarly.and(isFar), stopGradient(loss).add(guide.sub(stopGradient(guide))), loss);
   };
 
@@ -72,23 +86,17 @@ const whitened = ({ mean, factor }: Gaussian, particles: Tensor, scores: Tensor)
   score: scores.matmul(factor),
 });
 
-function ksdOf(sample: Scored, kernel: RadialKernel): Tensor {
-  const fitted = kernel.fit(sample.point);
-  return pairMean((x, y) => steinKernel(fitted, x, y), sample, "v");
-}
-
 /**
  * The mean of two log KSD², in coordinates where the Gaussian is round, since a round kernel cannot see the shape of a
  * thin ridge. One kernel is three times as wide as the Gaussian, which makes mean and covariance count most. The other
- * takes one coordinate at a time: it sees skew, and in many dimensions it does not reward a collapse as the first does.
+ * takes one coordinate at a time, and sees skew.
  */
 export const whitenedLogKsd =
   (gaussian: Gaussian): SamplerLoss =>
   (particles, target, key) => {
     const sample = whitened(gaussian, particles, scoresFor("learnSampler", particles, target, key));
     const joint = ksdOf(sample, imq({ lengthScale: 3 * Math.sqrt(particles.shape[1]) }));
-    const marginals = forEachMarginal((marginal) => ksdOf(marginal, rbf({ bandwidth: 2 })), sample);
-    return safeLog(joint).add(safeLog(marginals.sum())).div(2);
+    return safeLog(joint).add(marginalLogKsd(sample)).div(2);
   };
 
 /**
