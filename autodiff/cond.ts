@@ -31,8 +31,6 @@ export interface CondParams {
 export const condPrimitive: Primitive<CondParams> = {
   name: "cond",
   infer: (_, { branches }) => [...branches[0].outputs],
-  reference: ([predicate, ...values], { branches }, _, run) =>
-    run(branches[predicate.data[0] ? 1 : 0], values).map(({ data }) => data),
   jvp: ([predicate, ...values], [, ...tangents], { branches }) =>
     condLeaves(predicate, (side) => jvpGraph(branches[side], values, tangents)[1]),
   transpose: (cotangents, [predicate, ...values], { branches }) => [

@@ -16,7 +16,6 @@ const MAX_TRACES = 64;
 export const callPrimitive: Primitive<Graph> = {
   name: "call",
   infer: (_, graph) => [...graph.outputs],
-  reference: (inputs, graph, _, run) => run(graph, inputs).map(({ data }) => data),
   decompose: (inputs, graph) => replay(graph, inputs),
 };
 

@@ -26,13 +26,6 @@ export interface WhileParams {
 export const whilePrimitive: Primitive<WhileParams> = {
   name: "while",
   infer: (_, { body }) => [...body.outputs, { shape: [], dtype: "int32" }],
-  reference(inputs, { condition, body, carries }, _, run) {
-    let [carry, captured] = cut(inputs, carries);
-    let count = 0;
-    for (; run(condition, [...carry, ...captured])[0].data[0]; count++)
-      carry = run(body, [...carry, ...captured]);
-    return [...carry.map(({ data }) => data), [count]];
-  },
   jvp(inputs, tangents, params, outputs) {
     const { body, carries, maxSteps } = params;
     if (maxSteps === null) return jointLoop(inputs, tangents, params);

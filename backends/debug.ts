@@ -4,7 +4,8 @@ import { isFloat } from "../core/dtype.ts";
 import { describe, SteinflowError } from "../core/errors.ts";
 import { bodiesOf, type Equation, type Graph, interpret } from "../core/graph.ts";
 import { origins } from "../core/origin.ts";
-import type { Dense } from "../core/primitive.ts";
+import { runControl } from "./reference/control.ts";
+import type { Dense } from "./reference/rule.ts";
 import { selectedBackend } from "./selection.ts";
 import { runOnWasm } from "./wasm/backend.ts";
 
@@ -54,9 +55,8 @@ function runChecked(graph: Graph, inputs: readonly Dense[]): Dense[] {
 
 /** Nothing is to blame for a NaN that was in the data. */
 function culpritWithin(equation: Equation, operands: readonly Dense[]): Culprit | undefined {
-  const { primitive, params, outputs } = equation;
   try {
-    if (bodiesOf(equation).length > 0) primitive.reference(operands, params, outputs, runChecked);
+    if (bodiesOf(equation).length > 0) runControl(equation, operands, runChecked);
   } catch (thrown) {
     if (thrown instanceof Culprit) return thrown;
     throw thrown;

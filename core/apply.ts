@@ -67,14 +67,10 @@ export function apply<Params>(primitive: Primitive<Params>, inputs: Tensor[], pa
 
 /** Defines a primitive with one output. */
 export function primitive<Params>(rules: Rules<Params>): Primitive<Params> {
-  const { infer, reference, jvp, transpose, batch } = rules;
+  const { infer, jvp, transpose, batch } = rules;
   const self: Primitive<Params> = {
-    name: rules.name,
-    kind: rules.kind,
-    rearranges: rules.rearranges,
-    simplify: rules.simplify,
+    ...rules,
     infer: (inputs, params) => [infer(inputs, params)],
-    reference: (inputs, params, [output]) => [reference(inputs, params, output)],
     jvp:
       jvp === "linear"
         ? (inputs, [tangent], params) => [tangent && apply(self, [tangent, ...inputs.slice(1)], params)]

@@ -2,7 +2,6 @@ import { arrayTypes, type DType, type HostArray, isFloat, requireDType, roundTo 
 import { describe, requireCount, SteinflowError } from "./errors.ts";
 import { requireTensor } from "./operations/promotion.ts";
 import { constant, iota } from "./primitives/constants.ts";
-import { tabulate } from "./primitives/indices.ts";
 import { convert, eq } from "./primitives/logic.ts";
 import { broadcast, reshape } from "./primitives/views.ts";
 import { limits, requireShape, requireWithinLimits, type Shape, sizeOf } from "./shape.ts";
@@ -181,7 +180,7 @@ export function arange(...args: (number | DTypeOption | undefined)[]): Tensor {
   const length = Math.max(Math.ceil((stop - start) / step), 0);
   requireWithinLimits("arange", [length]);
   if (start === 0 && step === 1) return convert(iota(length), dtype);
-  const numbers = tabulate(length, (k) => start + k * step);
+  const numbers = new Float64Array(length).map((_, k) => start + k * step);
   return fromNumbers(numbers, [length], dtype);
 }
 
@@ -191,7 +190,7 @@ export function linspace(start: number, stop: number, count: number, options: DT
   requireNumber("linspace", "stop", stop);
   requireWithinLimits("linspace", [requireCount("linspace", "count", count)]);
   const step = (stop - start) / Math.max(count - 1, 1);
-  const numbers = tabulate(count, (k) => (k > 0 && k === count - 1 ? stop : start + k * step));
+  const numbers = new Float64Array(count).map((_, k) => (k > 0 && k === count - 1 ? stop : start + k * step));
   return fromNumbers(numbers, [count], dtypeOf("linspace", options));
 }
 

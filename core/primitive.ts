@@ -1,17 +1,12 @@
-import type { HostArray } from "./dtype.ts";
-import type { Graph } from "./graph.ts";
+import type { DType } from "./dtype.ts";
 import type { Spec } from "./shape.ts";
 import type { Tensor } from "./tensor.ts";
 
 /** A tangent or cotangent. `null` is a zero that takes no memory and no work. */
 export type Tangent = Tensor | null;
 
-/** A computed value, as the reference interpreter sees it. */
-export interface Dense extends Spec {
-  readonly data: HostArray;
-}
-
-export type Interpreter = (graph: Graph, inputs: readonly Dense[]) => Dense[];
+/** One element of a result. `dtype` is that of the last input; storing the number rounds or wraps it. */
+export type ElementValue<Params> = (operands: number[], dtype: DType, params: Params) => number;
 
 /** An operation of the IR, with all its rules. Rules are written in ordinary operations, so they nest. */
 // biome-ignore lint/suspicious/noExplicitAny: a graph holds primitives of many parameter types
@@ -22,13 +17,8 @@ export interface Primitive<Params = any> {
   /** It moves elements about and computes nothing, so it commutes with a change of precision. */
   readonly rearranges?: boolean;
   infer(inputs: readonly Spec[], params: Params): Spec[];
-  /** The specification: plain loops over numbers. */
-  reference(
-    inputs: readonly Dense[],
-    params: Params,
-    outputs: readonly Spec[],
-    run: Interpreter,
-  ): ArrayLike<number>[];
+  /** For an elementwise primitive. With it, an operation on literals becomes a literal. */
+  value?: ElementValue<Params>;
   /** Tangents of the outputs, linear in `tangents`. Absent if the derivative is zero. */
   jvp?(inputs: Tensor[], tangents: Tangent[], params: Params, outputs: Tensor[]): Tangent[];
   /** Replaces `jvp` where the derivative needs more from the primal computation than its outputs. */
@@ -46,9 +36,9 @@ export interface Primitive<Params = any> {
 }
 
 /** The rules of a primitive with one output, as in `Primitive` but without the lists. */
-export interface Rules<Params> extends Pick<Primitive<Params>, "name" | "kind" | "rearranges" | "simplify"> {
+export interface Rules<Params>
+  extends Pick<Primitive<Params>, "name" | "kind" | "rearranges" | "value" | "simplify"> {
   infer(inputs: readonly Spec[], params: Params): Spec;
-  reference(inputs: readonly Dense[], params: Params, output: Spec): ArrayLike<number>;
   /** A primitive that is linear in its first input and has no other float input can say `"linear"`. */
   jvp?: "linear" | ((inputs: Tensor[], tangents: Tangent[], params: Params, output: Tensor) => Tangent);
   transpose?(cotangent: Tensor, inputs: Tangent[], params: Params, specs: readonly Spec[]): Tangent[];

@@ -22,7 +22,6 @@ export interface AdjointParams {
 export const adjointPrimitive: Primitive<AdjointParams> = {
   name: "customAdjoint",
   infer: (_, { backward, outputs }) => backward.inputs.slice(0, outputs),
-  reference: (inputs, params, _, run) => run(forwardGraph(inputs, params), inputs).map(({ data }) => data),
   decompose: forward,
   jvp: (inputs, tangents, params) => jvpGraph(forwardGraph(inputs, params), inputs, tangents)[1],
   transpose(cotangents, inputs, { backward }) {

@@ -18,7 +18,6 @@ export interface CustomParams {
 export const customPrimitive: Primitive<CustomParams> = {
   name: "custom",
   infer: (_, { body }) => [...body.outputs],
-  reference: (inputs, { body }, _, run) => run(body, inputs).map(({ data }) => data),
   decompose: (inputs, { body }) => replay(body, inputs),
   jvp: (inputs, tangents, { derivative }) => derivative(inputs, tangents),
   // A rule may apply the function to its tangents, as that of a linear map does.

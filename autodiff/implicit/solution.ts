@@ -71,7 +71,6 @@ export function solutionPrimitive(
   const self: Primitive<SolutionParams> = {
     ...rules,
     infer: ([{ shape, dtype }]) => [{ shape, dtype }],
-    reference: (inputs, params, _, run) => [run(params.solver, ofSolver(inputs, params))[0].data],
     decompose: (inputs, params) => replay(params.solver, ofSolver(inputs, params)),
     batch(inputs, batched, params, size) {
       const axes = batched.map((isBatched, k) => (isBatched || k === 0 ? 0 : null));

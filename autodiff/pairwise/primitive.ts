@@ -1,11 +1,10 @@
 import { applyAll } from "../../core/apply.ts";
 import { roundTo } from "../../core/dtype.ts";
 import { type Graph, replay } from "../../core/graph.ts";
-import type { Dense, Primitive, Tangent } from "../../core/primitive.ts";
+import type { Primitive, Tangent } from "../../core/primitive.ts";
 import { literal } from "../../core/primitives/index.ts";
 import { repeated, type Shape, sizeOf, sliceSpec } from "../../core/shape.ts";
 import type { Tensor } from "../../core/tensor.ts";
-import { denseSlice, denseZeros } from "../dense.ts";
 import { cut, inputsBehind, pick, traceSparse, unpick, zerosOf } from "../leaves.ts";
 import { decomposePairwise } from "./blocks.ts";
 import { jvpPairwise, transposePairwise } from "./derivatives.ts";
@@ -35,32 +34,6 @@ export const pairwisePrimitive: Primitive<PairwiseParams> = {
   name: "pairwise",
   infer: (_, { body, batch, n }) =>
     body.outputs.map(({ shape, dtype }) => ({ shape: [...batch, n, ...shape], dtype })),
-  reference(inputs, params, outputs, run) {
-    const { body, batch, n, m, reduce } = params;
-    const combine = reduce === "sum" ? (a: number, b: number) => a + b : Math[reduce];
-    const results = outputs.map(denseZeros);
-    for (let b = 0; b < sizeOf(batch); b++) {
-      const [rows, columns, shared] = pairwiseOperands(
-        inputs.map((x) => example(x, b, batch)),
-        params,
-      );
-      for (let i = 0; i < n; i++) {
-        const totals = body.outputs.map(({ shape }) => repeated(sizeOf(shape), identities[reduce]));
-        for (let j = 0; j < m; j++) {
-          const terms = run(body, [
-            ...rows.map((x) => denseSlice(x, i)),
-            ...columns.map((y) => denseSlice(y, j)),
-            ...shared,
-          ]);
-          totals.forEach((total, k) => {
-            for (let e = 0; e < total.length; e++) total[e] = combine(total[e], terms[k].data[e]);
-          });
-        }
-        for (const [k, total] of totals.entries()) results[k].data.set(total, (b * n + i) * total.length);
-      }
-    }
-    return results.map(({ data }) => data);
-  },
   jvp: jvpPairwise,
   transpose: transposePairwise,
   batch(inputs, batched, params, size) {
@@ -87,15 +60,6 @@ export const pairwisePrimitive: Primitive<PairwiseParams> = {
   },
   decompose: decomposePairwise,
 };
-
-/** Example `index` of the batch, from an operand that may have length 1 along any of its axes. */
-function example(x: Dense, index: number, batch: Shape): Dense {
-  let position = 0;
-  for (let axis = 0; axis < batch.length; axis++) {
-    position = position * x.shape[axis] + (Math.floor(index / sizeOf(batch.slice(axis + 1))) % x.shape[axis]);
-  }
-  return denseSlice(x, position, batch.length);
-}
 
 /** Anything listed by operand, as `[rows, columns, shared]`. */
 export function pairwiseOperands<T>(items: readonly T[], { rows, columns }: PairwiseParams): T[][] {

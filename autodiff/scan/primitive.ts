@@ -5,7 +5,6 @@ import { concat, iota, where } from "../../core/primitives/index.ts";
 import { range, repeated, sliceSpec } from "../../core/shape.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { trace } from "../../core/trace.ts";
-import { denseSlice, denseZeros } from "../dense.ts";
 import { cut, fixpoint, inputsBehind, pick, traceSparse, unpick, zerosOf } from "../leaves.ts";
 import { type Mapped, vmapGraph, vmapLeaves, withBatchAxis } from "../vmap.ts";
 import { linearizeScan, transposeScan } from "./derivatives.ts";
@@ -34,18 +33,6 @@ export const scanPrimitive: Primitive<ScanParams> = {
   name: "scan",
   infer: (_, { body, carries, length }) =>
     body.outputs.map(({ shape, dtype }, k) => ({ shape: k < carries ? shape : [length, ...shape], dtype })),
-  reference(inputs, params, outputs, run) {
-    const [init, xs, captured, [limit]] = scanOperands(inputs, params);
-    const ys = outputs.slice(params.carries).map(denseZeros);
-    const rows = range(Math.max(0, Math.min(limit?.data[0] ?? params.length, params.length)));
-    let carry = init;
-    for (const t of params.reverse ? rows.reverse() : rows) {
-      const results = run(params.body, [...carry, ...xs.map((x) => denseSlice(x, t)), ...captured]);
-      carry = results.slice(0, params.carries);
-      for (const [k, y] of ys.entries()) denseSlice(y, t).data.set(results[params.carries + k].data);
-    }
-    return [...carry, ...ys].map(({ data }) => data);
-  },
   linearize: linearizeScan,
   transpose: transposeScan,
   batch: batchScan,

@@ -1,6 +1,6 @@
 import { apply, primitive } from "../apply.ts";
 import { type DType, roundTo } from "../dtype.ts";
-import { range, type Spec } from "../shape.ts";
+import type { Spec } from "../shape.ts";
 import type { Tensor } from "../tensor.ts";
 import { broadcast } from "./views.ts";
 
@@ -12,13 +12,11 @@ interface LiteralParams {
 export const literalPrimitive = primitive<LiteralParams>({
   name: "literal",
   infer: (_, { dtype }) => ({ shape: [], dtype }),
-  reference: (_, { value }) => [value],
 });
 
 export const iotaPrimitive = primitive<number>({
   name: "iota",
   infer: (_, length) => ({ shape: [length], dtype: "int32" }),
-  reference: (_, length) => range(length),
 });
 
 /** A number that is compiled into the program. A number that may change between runs must not be one. */

@@ -2,10 +2,9 @@ import { apply, primitive } from "../apply.ts";
 import type { Primitive } from "../primitive.ts";
 import { broadcastShapes, range, type Shape } from "../shape.ts";
 import type { Tensor } from "../tensor.ts";
-import { mul, multiplyNumbers, scale, scaleNumbers } from "./arithmetic.ts";
+import { mul, scale } from "./arithmetic.ts";
 import { addTangents } from "./elementwise.ts";
-import { broadcastOffsets, broadcastStrides, offsetsOf, tabulate } from "./indices.ts";
-import { addNumbers, collapsed, shifted } from "./reduce.ts";
+import { collapsed, shifted } from "./reduce.ts";
 import { broadcast, reshape } from "./views.ts";
 
 export interface ContractParams {
@@ -20,22 +19,6 @@ export const contractPrimitive: Primitive<ContractParams> = primitive<ContractPa
     shape: collapsed(broadcastShapes("contract", inputs), axes),
     dtype: inputs[0].dtype,
   }),
-  reference([a, b], { axes, guarded }, { shape, dtype }) {
-    const summed = broadcastShapes("contract", [a, b]).map((length, axis) =>
-      axes.includes(axis) ? length : 1,
-    );
-    const [startsA, startsB] = [a, b].map((x) => broadcastOffsets(x.shape, shape));
-    const [termsA, termsB] = [a, b].map((x) => offsetsOf(summed, broadcastStrides(x.shape, shape.length)));
-    const product = guarded ? scaleNumbers : multiplyNumbers;
-    return tabulate(startsA.length, (i) => {
-      let total = 0;
-      for (let k = 0; k < termsA.length; k++) {
-        const term = product(a.data[startsA[i] + termsA[k]], b.data[startsB[i] + termsB[k]], dtype);
-        total = addNumbers(total, term, dtype);
-      }
-      return total;
-    });
-  },
   jvp: ([a, b], [da, db], { axes }) =>
     addTangents(da && contract(da, b, axes, true), db && contract(a, db, axes, true)),
   transpose: (cotangent, [a, b], _, specs) => [

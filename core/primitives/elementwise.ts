@@ -1,17 +1,14 @@
 import { apply, primitive } from "../apply.ts";
 import { arrayTypes, type DType } from "../dtype.ts";
 import type { Primitive, Rules, Tangent } from "../primitive.ts";
-import { broadcastShapes, type Spec, sizeOf } from "../shape.ts";
+import { broadcastShapes, type Spec } from "../shape.ts";
 import type { Tensor } from "../tensor.ts";
 import { add, scale } from "./arithmetic.ts";
 import { literal, literalValue } from "./constants.ts";
-import { broadcastOffsets, tabulate } from "./indices.ts";
 import { broadcast, broadcastPrimitive, inputOf } from "./views.ts";
 
 interface ElementwiseRules<Params>
-  extends Pick<Rules<Params>, "name" | "jvp" | "transpose" | "simplify" | "rearranges"> {
-  /** One element of the result. `dtype` is that of the last input; storing the number rounds or wraps it. */
-  value(operands: number[], dtype: DType, params: Params): number;
+  extends Pick<Rules<Params>, "name" | "value" | "jvp" | "transpose" | "simplify" | "rearranges"> {
   /** The dtype of the result, if it is not that of the last input. */
   dtype?(params: Params): DType;
   /** For a function of one input, in place of `jvp`: f′(x), given x and y = f(x). */
@@ -28,16 +25,9 @@ export function elementwise<Params = null>(rules: ElementwiseRules<Params>): Pri
   const self: Primitive<Params> = primitive<Params>({
     name,
     kind: "elementwise",
+    value,
     rearranges: rules.rearranges,
     infer: (inputs, params) => ({ shape: broadcastShapes(name, inputs), dtype: outputType(inputs, params) }),
-    reference(inputs, params, { shape }) {
-      const offsets = inputs.map((input) => broadcastOffsets(input.shape, shape));
-      const operands = inputs.map(() => 0);
-      return tabulate(sizeOf(shape), (i) => {
-        for (let k = 0; k < inputs.length; k++) operands[k] = inputs[k].data[offsets[k][i]];
-        return value(operands, inputType(inputs), params);
-      });
-    },
     jvp: derivative ? ([x], [dx], params, y) => dx && scale(dx, derivative(x, y, params)) : rules.jvp,
     transpose: rules.transpose,
     simplify(inputs, params) {
@@ -46,7 +36,7 @@ export function elementwise<Params = null>(rules: ElementwiseRules<Params>): Pri
         const shape = broadcastShapes(name, inputs);
         return broadcast(apply(self, inputs.map(beforeBroadcast), params), shape);
       }
-      if (inputs.every(isLiteral)) {
+      if (value && inputs.every(isLiteral)) {
         const dtype = outputType(inputs, params);
         const result = value(inputs.map(literalValue) as number[], inputType(inputs), params);
         return literal(arrayTypes[dtype].of(result)[0], dtype);

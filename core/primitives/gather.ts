@@ -1,22 +1,8 @@
 import { apply, primitive } from "../apply.ts";
-import type { Dense, Primitive } from "../primitive.ts";
-import { type Spec, splitAt } from "../shape.ts";
+import type { Primitive } from "../primitive.ts";
 import type { Tensor } from "../tensor.ts";
 import { constant } from "./constants.ts";
-import { pick } from "./indices.ts";
 import { batchAll, moveAxis, reshape } from "./views.ts";
-
-/** For each element that `indices` picks from `source`, its offset there. Indices are clamped. */
-function pickedOffsets(source: Spec, indices: Dense): Int32Array {
-  const axis = indices.shape.length - 1;
-  const [, rows, width] = splitAt(source.shape, axis);
-  return new Int32Array(indices.data.length * width).map((_, k) => {
-    const position = Math.floor(k / width);
-    const batch = Math.floor(position / indices.shape[axis]);
-    const row = Math.min(Math.max(indices.data[position], 0), rows - 1);
-    return (batch * rows + row) * width + (k % width);
-  });
-}
 
 export const gatherPrimitive: Primitive<null> = primitive<null>({
   name: "gather",
@@ -25,7 +11,6 @@ export const gatherPrimitive: Primitive<null> = primitive<null>({
     shape: [...shape, ...source.shape.slice(shape.length)],
     dtype: source.dtype,
   }),
-  reference: ([source, indices]) => pick(source.data, pickedOffsets(source, indices)),
   jvp: "linear",
   transpose: (cotangent, [, indices], _, [source]) => [
     scatterAdd(constant(source, 0), indices as Tensor, cotangent),
@@ -47,13 +32,6 @@ export const gatherPrimitive: Primitive<null> = primitive<null>({
 export const scatterAddPrimitive: Primitive<null> = primitive<null>({
   name: "scatterAdd",
   infer: ([{ shape, dtype }]) => ({ shape, dtype }),
-  reference([base, indices, updates]) {
-    const result = base.data.slice();
-    pickedOffsets(base, indices).forEach((to, from) => {
-      result[to] += updates.data[from];
-    });
-    return result;
-  },
   jvp: ([base, indices], [dBase, , dUpdates]) =>
     dUpdates ? scatterAdd(dBase ?? constant(base, 0), indices, dUpdates) : dBase,
   transpose: (cotangent, [base, indices, updates]) => [

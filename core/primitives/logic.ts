@@ -1,7 +1,6 @@
 import { apply } from "../apply.ts";
 import { type DType, isFloat, roundTo } from "../dtype.ts";
 import type { Primitive } from "../primitive.ts";
-import { threefry } from "../special-functions.ts";
 import type { Tensor } from "../tensor.ts";
 import { literal } from "./constants.ts";
 import { elementwise } from "./elementwise.ts";
@@ -51,10 +50,7 @@ export const xorPrimitive: Primitive<null> = elementwise({ name: "xor", value: (
 export const shlPrimitive = elementwise<number>({ name: "shl", value: ([x], _, places) => x << places });
 export const shrPrimitive = elementwise<number>({ name: "shr", value: ([x], _, places) => x >>> places });
 
-export const threefryPrimitive = elementwise<0 | 1>({
-  name: "threefry",
-  value: ([key0, key1, counter0, counter1], _, word) => threefry(key0, key1, counter0, counter1)[word],
-});
+export const threefryPrimitive = elementwise<0 | 1>({ name: "threefry" });
 
 export const eq = (a: Tensor, b: Tensor): Tensor => apply(eqPrimitive, [a, b], null);
 export const lt = (a: Tensor, b: Tensor): Tensor => apply(ltPrimitive, [a, b], null);

@@ -1,8 +1,6 @@
 import { apply, primitive } from "../apply.ts";
 import type { Primitive } from "../primitive.ts";
-import { sizeOf, stridesOf } from "../shape.ts";
 import type { Tensor } from "../tensor.ts";
-import { offsetsOf } from "./indices.ts";
 import { batchAll, slice } from "./views.ts";
 
 export interface PlaceParams {
@@ -17,15 +15,6 @@ export const placePrimitive: Primitive<PlaceParams> = primitive<PlaceParams>({
   name: "place",
   rearranges: true,
   infer: ([{ shape, dtype }], { axis, length }) => ({ shape: shape.with(axis, length), dtype }),
-  reference(pieces, { axis, starts, step }, { shape }) {
-    const result = new Float64Array(sizeOf(shape));
-    const strides = stridesOf(shape);
-    pieces.forEach((piece, k) => {
-      const offsets = offsetsOf(piece.shape, strides.with(axis, strides[axis] * step));
-      for (let i = 0; i < offsets.length; i++) result[starts[k] * strides[axis] + offsets[i]] = piece.data[i];
-    });
-    return result;
-  },
   jvp(_, tangents, { axis, length, starts, step }) {
     const moving = tangents.filter((tangent) => tangent !== null);
     const movingStarts = starts.filter((_, k) => tangents[k]);

@@ -1,11 +1,9 @@
 import { apply, primitive } from "../apply.ts";
-import { type DType, isFloat, roundTo } from "../dtype.ts";
 import type { Primitive } from "../primitive.ts";
-import { range, type Shape, sameShape, sizeOf, splitAt } from "../shape.ts";
+import { range, type Shape, sameShape } from "../shape.ts";
 import type { Tensor } from "../tensor.ts";
 import { div } from "./arithmetic.ts";
 import { contract } from "./contract.ts";
-import { broadcastOffsets } from "./indices.ts";
 import { convert, eq } from "./logic.ts";
 import { broadcast, reshape } from "./views.ts";
 
@@ -14,26 +12,12 @@ export interface ReduceParams {
   axes: readonly number[];
 }
 
-const identities = { sum: 0, max: -Infinity, min: Infinity };
-
-/** Floats add in double precision, and integers wrap. */
-export const addNumbers = (a: number, b: number, dtype: DType): number =>
-  isFloat(dtype) ? a + b : (a + b) | 0;
-
 export const collapsed = (shape: Shape, axes: readonly number[]): Shape =>
   shape.map((length, axis) => (axes.includes(axis) ? 1 : length));
 
 export const reducePrimitive: Primitive<ReduceParams> = primitive<ReduceParams>({
   name: "reduce",
   infer: ([{ shape, dtype }], { axes }) => ({ shape: collapsed(shape, axes), dtype }),
-  reference([x], { op }, { shape, dtype }) {
-    const result = new Float64Array(sizeOf(shape)).fill(roundTo(dtype, identities[op]));
-    broadcastOffsets(shape, x.shape).forEach((to, from) => {
-      result[to] =
-        op === "sum" ? addNumbers(result[to], x.data[from], dtype) : Math[op](result[to], x.data[from]);
-    });
-    return result;
-  },
   jvp([x], [dx], { op, axes }, y) {
     if (op === "sum") return reduce(dx as Tensor, "sum", axes);
     // Elements that tie share the derivative equally.
@@ -63,20 +47,6 @@ export function sumTo(x: Tensor, shape: Shape): Tensor {
 export const cumsumPrimitive: Primitive<{ axis: number; reverse: boolean }> = primitive({
   name: "cumsum",
   infer: ([{ shape, dtype }]) => ({ shape, dtype }),
-  reference([x], { axis, reverse }) {
-    const [outer, length, inner] = splitAt(x.shape, axis);
-    const result = new Float64Array(x.data.length);
-    for (let lane = 0; lane < outer * inner; lane++) {
-      const first = Math.floor(lane / inner) * length * inner + (lane % inner);
-      let total = 0;
-      for (let k = 0; k < length; k++) {
-        const at = first + (reverse ? length - 1 - k : k) * inner;
-        total = addNumbers(total, x.data[at], x.dtype);
-        result[at] = total;
-      }
-    }
-    return result;
-  },
   jvp: "linear",
   transpose: (cotangent, _, { axis, reverse }) => [
     apply(cumsumPrimitive, [cotangent], { axis, reverse: !reverse }),

@@ -1,6 +1,5 @@
 import { apply } from "../apply.ts";
 import type { Primitive } from "../primitive.ts";
-import { erf, erfc, erfcx, erfinv, lgamma, polygamma } from "../special-functions.ts";
 import type { Tensor } from "../tensor.ts";
 import { add, div, mul, neg, plus, reciprocal, scale, times } from "./arithmetic.ts";
 import { literal } from "./constants.ts";
@@ -17,6 +16,10 @@ function smooth(
 ): Primitive<null> {
   return elementwise({ name, value: ([x]) => f(x), derivative });
 }
+
+/** Like `smooth`, for a function that `Math` lacks. Its values are in backends/reference/. */
+const special = (name: string, derivative: (x: Tensor, y: Tensor) => Tensor): Primitive<null> =>
+  elementwise({ name, derivative });
 
 export const expPrimitive = smooth("exp", Math.exp, (_, y) => y);
 export const expm1Primitive = smooth("expm1", Math.expm1, (x) => x.exp());
@@ -52,12 +55,12 @@ export const powPrimitive: Primitive<null> = elementwise({
     ),
 });
 
-export const erfPrimitive = smooth("erf", erf, (x) => times(ERF_SLOPE, neg(x.square()).exp()));
-export const erfcPrimitive = smooth("erfc", erfc, (x) => times(-ERF_SLOPE, neg(x.square()).exp()));
-export const erfinvPrimitive = smooth("erfinv", erfinv, (_, y) => times(1 / ERF_SLOPE, y.square().exp()));
+export const erfPrimitive = special("erf", (x) => times(ERF_SLOPE, neg(x.square()).exp()));
+export const erfcPrimitive = special("erfc", (x) => times(-ERF_SLOPE, neg(x.square()).exp()));
+export const erfinvPrimitive = special("erfinv", (_, y) => times(1 / ERF_SLOPE, y.square().exp()));
 
 // The derivative 2xy − 2/√π cancels for large x. There it is −2y times the tail of Laplace's continued fraction.
-export const erfcxPrimitive = smooth("erfcx", erfcx, (x, y) => {
+export const erfcxPrimitive = special("erfcx", (x, y) => {
   const [threshold, depth] = x.dtype === "float64" ? [8, 12] : [4, 6];
   let tail = div(literal(depth / 2, x.dtype), x);
   for (let k = depth - 1; k > 0; k--) tail = div(literal(k / 2, x.dtype), add(x, tail));
@@ -68,10 +71,9 @@ export const erfcxPrimitive = smooth("erfcx", erfcx, (x, y) => {
   );
 });
 
-export const lgammaPrimitive = smooth("lgamma", lgamma, (x) => apply(polygammaPrimitive, [x], 0));
+export const lgammaPrimitive = special("lgamma", (x) => apply(polygammaPrimitive, [x], 0));
 
 export const polygammaPrimitive: Primitive<number> = elementwise<number>({
   name: "polygamma",
-  value: ([x], _, order) => polygamma(order, x),
   derivative: (x, _, order) => apply(polygammaPrimitive, [x], order + 1),
 });

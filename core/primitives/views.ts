@@ -1,8 +1,7 @@
 import { apply, primitive } from "../apply.ts";
 import type { Primitive } from "../primitive.ts";
-import { range, repeated, type Shape, sameShape, sizeOf, stridesOf } from "../shape.ts";
+import { range, repeated, type Shape, sameShape, sizeOf } from "../shape.ts";
 import type { Tensor } from "../tensor.ts";
-import { broadcastOffsets, offsetsOf, pick } from "./indices.ts";
 import { type PlaceParams, place, placePrimitive } from "./place.ts";
 import { sumTo } from "./reduce.ts";
 
@@ -29,7 +28,6 @@ export const reshapePrimitive: Primitive<Shape> = primitive<Shape>({
   kind: "view",
   rearranges: true,
   infer: ([{ dtype }], shape) => ({ shape, dtype }),
-  reference: ([x]) => x.data,
   jvp: "linear",
   transpose: (cotangent, _, __, [x]) => [reshape(cotangent, x.shape)],
   batch: ([x], _, shape, size) => reshape(x, [size, ...shape]),
@@ -45,7 +43,6 @@ export const transposePrimitive: Primitive<readonly number[]> = primitive<readon
   kind: "view",
   rearranges: true,
   infer: ([{ shape, dtype }], axes) => ({ shape: permuted(shape, axes), dtype }),
-  reference: ([x], axes, { shape }) => pick(x.data, offsetsOf(shape, permuted(stridesOf(x.shape), axes))),
   jvp: "linear",
   transpose: (cotangent, _, axes) => [transpose(cotangent, inverseOf(axes))],
   batch: ([x], _, axes) => transpose(x, [0, ...axes.map((axis) => axis + 1)]),
@@ -65,7 +62,6 @@ export const broadcastPrimitive: Primitive<Shape> = primitive<Shape>({
   kind: "view",
   rearranges: true,
   infer: ([{ dtype }], shape) => ({ shape, dtype }),
-  reference: ([x], shape) => pick(x.data, broadcastOffsets(x.shape, shape)),
   jvp: "linear",
   transpose: (cotangent, _, __, [x]) => [sumTo(cotangent, x.shape)],
   batch([x], _, shape, size) {
@@ -84,10 +80,6 @@ export const slicePrimitive: Primitive<SliceParams> = primitive<SliceParams>({
   kind: "view",
   rearranges: true,
   infer: ([{ shape, dtype }], { axis, length }) => ({ shape: shape.with(axis, length), dtype }),
-  reference([x], { axis, start, step }, { shape }) {
-    const strides = stridesOf(x.shape);
-    return pick(x.data, offsetsOf(shape, strides.with(axis, strides[axis] * step)), start * strides[axis]);
-  },
   jvp: "linear",
   transpose: (cotangent, _, { axis, start, step }, [x]) => [
     place([cotangent], axis, x.shape[axis], [start], step),

@@ -2,6 +2,7 @@
 import "steinflow";
 import test from "ava";
 import fc from "fast-check";
+import { linalgRules } from "../../dist/backends/reference/linalg/rules.js";
 import { arrayTypes } from "../../dist/core/dtype.js";
 import { choleskyPrimitive } from "../../dist/core/primitives/linalg/cholesky.js";
 import { eighPrimitive } from "../../dist/core/primitives/linalg/eigh.js";
@@ -25,7 +26,7 @@ function compare(t, primitive, inputs, params = null) {
   const outputs = specs.map(({ dtype, shape }) => ({ dtype, length: sizeOf(shape) }));
   const actual = callRoutine(primitive.name, inputs, params, outputs);
   const tolerance = inputs[0].dtype === "float64" ? 1e-12 : 2e-7;
-  for (const [k, expected] of primitive.reference(inputs, params, specs).entries()) {
+  for (const [k, expected] of linalgRules[primitive.name](inputs, params, specs).entries()) {
     const size = Math.max(0, ...expected.filter(Number.isFinite).map(Math.abs));
     const agrees = (value, i) =>
       Object.is(value, expected[i]) || Math.abs(value - expected[i]) <= tolerance * size;

@@ -1,6 +1,14 @@
 import test from "ava";
 import { tensor } from "steinflow";
-import { erf, erfc, erfcx, erfinv, lgamma, polygamma, threefry } from "../../dist/core/special-functions.js";
+import {
+  erf,
+  erfc,
+  erfcx,
+  erfinv,
+  lgamma,
+  polygamma,
+  threefry,
+} from "../../dist/backends/reference/special-functions.js";
 import { suite } from "../support/backend.js";
 import { errorShare, specialValues } from "./special-values.js";
 

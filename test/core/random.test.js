@@ -76,14 +76,13 @@ for (const dtype of ["float32", "float64"]) {
   });
 
   test(`the extreme bits give finite ${dtype} draws`, (t) => {
-    const { reference } = threefryPrimitive;
     const drawsFrom = (word) => {
-      threefryPrimitive.reference = () => [[word]];
+      threefryPrimitive.value = () => word;
       const results = computedByReference(() => [
         random.uniform(key, [], { dtype }),
         random.normal(key, [], { dtype }),
       ]);
-      threefryPrimitive.reference = reference;
+      threefryPrimitive.value = undefined;
       return results.map(({ storage }) => storage[0]);
     };
     const [[least, lowest], [greatest, highest]] = [drawsFrom(0), drawsFrom(2 ** 32 - 1)];

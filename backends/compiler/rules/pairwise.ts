@@ -10,7 +10,7 @@ import { Value } from "../value.ts";
 import { elementwiseRules, FUNCTION_COST } from "./elementwise.ts";
 import { layoutRules } from "./layout.ts";
 
-interface Pairwise {
+export interface Pairwise {
   body: Graph;
   rows: number;
   columns: number;

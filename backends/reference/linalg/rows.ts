@@ -1,6 +1,6 @@
-// Matrices as arrays of rows of plain numbers, for the references.
-import type { Dense } from "../../primitive.ts";
-import { range, repeated, sizeOf } from "../../shape.ts";
+// Matrices as arrays of rows of plain numbers.
+import { range, repeated, sizeOf } from "../../../core/shape.ts";
+import type { Dense } from "../rule.ts";
 
 /** A matrix, row by row. */
 export type Rows = number[][];

@@ -1,4 +1,4 @@
-import { repeated, type Shape, sizeOf, stridesOf } from "../shape.ts";
+import { repeated, type Shape, sizeOf, stridesOf } from "../../core/shape.ts";
 
 /** For each element of `shape` in row-major order, the sum of its coordinates times `strides`. */
 export function offsetsOf(shape: Shape, strides: readonly number[]): Int32Array {

@@ -1,4 +1,4 @@
-// Special functions in float64 for the reference back end: plain series, chosen for clarity over speed.
+// Special functions in float64: plain series, chosen for clarity over speed.
 
 const SQRT_PI = Math.sqrt(Math.PI);
 
