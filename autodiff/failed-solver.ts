@@ -2,26 +2,15 @@
 import { applyAll } from "../core/apply.ts";
 import { requireFunction } from "../core/errors.ts";
 import { bodiesOf, type Equation, interpret } from "../core/graph.ts";
+import type { Primitive } from "../core/primitive.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { trace } from "../core/trace.ts";
 import { leaves } from "../core/tree.ts";
 
-/** By the name of the primitive. */
-const failures: Record<string, string> = {
-  cholesky:
-    "linalg.cholesky got a matrix that is not positive definite. Add a small multiple of the identity, or constrain the parameters that it is built from.",
-  solve: "linalg.solve, solveTriangular or the derivative of logdet got a singular matrix. Regularise it.",
-  "linalg.sqrtm":
-    "linalg.sqrtm got a matrix with a negative eigenvalue. Add a small multiple of the identity.",
-  "symmetric linear solve":
-    "linalg.cg did not converge, or its operator is not positive definite. Regularise it, or raise maxIterations.",
-  findRoot: "findRoot got a function with one sign at both ends. Widen the bracket.",
-};
-
 /** The solvers that an equation is, or that its loop, branch or pairwise body holds. */
-function solversIn(equation: Equation): string[] {
+function solversIn(equation: Equation): Primitive[] {
   const { primitive } = equation;
-  if (Object.hasOwn(failures, primitive.name)) return [primitive.name];
+  if (primitive.failure) return [primitive];
   return bodiesOf(equation).flatMap(({ equations }) => equations.flatMap(solversIn));
 }
 
@@ -48,9 +37,8 @@ export async function failedSolver(compute: () => unknown): Promise<string | und
     const operands = inputs.filter((x, k) => x.shape.length > 0 || equation.inputs[k].source);
     if (!(await areFinite(operands)) || (await areFinite(outputs))) continue;
     const [solver] = solversIn(equation);
-    const { name } = equation.primitive;
-    return solver === name
-      ? failures[solver]
-      : `It began inside a ${name}, where perhaps ${failures[solver]}`;
+    return solver === equation.primitive
+      ? solver.failure
+      : `It began inside a ${equation.primitive.name}, where perhaps ${solver.failure}`;
   }
 }

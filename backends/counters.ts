@@ -1,5 +1,5 @@
 import { cachedProgramCount } from "../core/program-cache.ts";
-import type { Step } from "./compiler/plan.ts";
+import { tally } from "./tally.ts";
 import { linearMemoryBytes } from "./wasm/linear-memory.ts";
 
 /** Totals since the library was loaded, unless said otherwise. Subtract two readings to measure a piece of work. */
@@ -27,25 +27,6 @@ export interface Counters {
   /** The size of the WASM memory now, which is that of the largest program so far. */
   wasmBytes: number;
 }
-
-export const tally = {
-  totals: {
-    compiles: 0,
-    kernels: 0,
-    plannedBytes: 0,
-    runs: 0,
-    dispatches: 0,
-    submissions: 0,
-    readBacks: 0,
-    wasmTransfers: 0,
-    gpuBytes: 0,
-  },
-  compiled(steps: readonly Step[], bytes: number): void {
-    this.totals.compiles++;
-    this.totals.kernels += steps.filter(({ kind }) => kind === "kernel" || kind === "routine").length;
-    this.totals.plannedBytes += bytes;
-  },
-};
 
 /** Counts of the compiler's and the back ends' work. */
 export const counters = (): Counters => ({

@@ -64,6 +64,22 @@ function culpritWithin(equation: Equation, operands: readonly Dense[]): Culprit 
   return operands.some(hasNaN) ? undefined : new Culprit(equation, operands);
 }
 
+const FRAME = /((?:\w+:\/\/|\/|[A-Za-z]:\\)[^()]*:\d+:\d+)\)?$/;
+
+/** The innermost frame outside the library's folder, which is the one above this file's. */
+function usersLine(): string | undefined {
+  const engine = Error as { stackTraceLimit?: number };
+  const limit = engine.stackTraceLimit;
+  engine.stackTraceLimit = 400;
+  const { stack = "" } = new Error();
+  engine.stackTraceLimit = limit;
+  const frames = stack
+    .split("\n")
+    .flatMap((line) => (line.includes("node:") ? [] : (FRAME.exec(line)?.[1] ?? [])));
+  const library = frames[0]?.replace(/[^/\\]*[/\\][^/\\]*$/, "");
+  return frames.find((frame) => !frame.startsWith(library));
+}
+
 function report({ equation: { primitive, origin }, operands }: Culprit): SteinflowError {
   const show = (x: Dense): string => (x.data.length === 1 ? `${x.data[0]}` : describe(x));
   const made = operands.length > 0 ? `it made a NaN of ${operands.map(show).join(" and ")}` : "it is a NaN";
@@ -93,6 +109,6 @@ const checkingBackend: Backend = {
 export function debugNaN(isOn: boolean): void {
   if (typeof isOn !== "boolean")
     throw new SteinflowError("argument", "debugNaN", `expected true or false, but got ${describe(isOn)}.`);
-  origins.isRecording = isOn;
+  origins.usersLine = isOn ? usersLine : undefined;
   installBackend(isOn ? checkingBackend : selectedBackend);
 }

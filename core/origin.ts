@@ -5,27 +5,11 @@ export interface Origin {
   readonly line: string | undefined;
 }
 
-/** Reading the stack is slow, so origins are recorded only while `debugNaN` is on. */
-export const origins = { isRecording: false, inherited: undefined as Origin | undefined };
-
-const FRAME = /((?:\w+:\/\/|\/|[A-Za-z]:\\)[^()]*:\d+:\d+)\)?$/;
-
-/** The innermost frame outside the library's folder, which is the one above this file's. */
-function usersLine(): string | undefined {
-  const engine = Error as { stackTraceLimit?: number };
-  const limit = engine.stackTraceLimit;
-  engine.stackTraceLimit = 400;
-  const { stack = "" } = new Error();
-  engine.stackTraceLimit = limit;
-  const frames = stack
-    .split("\n")
-    .flatMap((line) => (line.includes("node:") ? [] : (FRAME.exec(line)?.[1] ?? [])));
-  const library = frames[0]?.replace(/[^/\\]*[/\\][^/\\]*$/, "");
-  return frames.find((frame) => !frame.startsWith(library));
-}
+/** Reading the stack is slow, so origins are recorded only while `debugNaN` supplies `usersLine`. */
+export const origins: { usersLine?: () => string | undefined; inherited?: Origin } = {};
 
 export const currentOrigin = (operation: string): Origin | undefined =>
-  origins.isRecording ? (origins.inherited ?? { operation, line: usersLine() }) : undefined;
+  origins.usersLine && (origins.inherited ?? { operation, line: origins.usersLine() });
 
 /** Runs a rule, so that what it builds has the origin of the equation that it transforms. */
 export function inheriting<T>(origin: Origin | undefined, rule: () => T): T {

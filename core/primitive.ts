@@ -16,6 +16,10 @@ export interface Primitive<Params = any> {
   readonly kind?: "elementwise" | "view";
   /** It moves elements about and computes nothing, so it commutes with a change of precision. */
   readonly rearranges?: boolean;
+  /** For a solver: why it would turn finite numbers into NaN, and what to try. */
+  readonly failure?: string;
+  /** The WASM module with its fixed kernel, in hex, if that is not the common one. Bundlers drop the two together. */
+  readonly routines?: string;
   infer(inputs: readonly Spec[], params: Params): Spec[];
   /** For an elementwise primitive. With it, an operation on literals becomes a literal. */
   value?: ElementValue<Params>;
@@ -37,7 +41,10 @@ export interface Primitive<Params = any> {
 
 /** The rules of a primitive with one output, as in `Primitive` but without the lists. */
 export interface Rules<Params>
-  extends Pick<Primitive<Params>, "name" | "kind" | "rearranges" | "value" | "simplify"> {
+  extends Pick<
+    Primitive<Params>,
+    "name" | "kind" | "rearranges" | "failure" | "routines" | "value" | "simplify"
+  > {
   infer(inputs: readonly Spec[], params: Params): Spec;
   /** A primitive that is linear in its first input and has no other float input can say `"linear"`. */
   jvp?: "linear" | ((inputs: Tensor[], tangents: Tangent[], params: Params, output: Tensor) => Tangent);

@@ -1,11 +1,11 @@
 // Compiles wasm/ with AssemblyScript, embeds the result, and compiles the TypeScript into dist/.
 import { spawnSync } from "node:child_process";
-import { chmodSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, extname, join, relative, sep } from "node:path";
 import {
   exists,
   fingerprint,
-  generatedPath,
+  generatedPaths,
   read,
   readJson,
   root,
@@ -23,34 +23,54 @@ function write(path, text) {
   writeFileSync(join(root, path), text);
 }
 
-/** Where the import of `env.memory` says that the memory is shared and has a maximum. */
-function findSharedFlag(binary) {
-  const memoryImport = Buffer.from("\x03env\x06memory\x02\x03", "latin1");
-  const start = binary.indexOf(memoryImport);
-  if (start < 0) fail("The routines do not import a shared env.memory. Check wasm/asconfig.json.");
-  return start + memoryImport.length - 1;
-}
-
-async function buildRoutines() {
+async function buildRoutines(entry, generatedPath) {
   const inputs = fingerprint(["wasm", "scripts/build.js", "node_modules/assemblyscript/package.json"]);
-  const header = `// Written by scripts/build.js from wasm/ (${inputs}). Do not edit.`;
+  const header = `// Written by scripts/build.js from ${entry} (${inputs}). Do not edit.`;
   if (exists(generatedPath) && read(generatedPath).startsWith(header)) return;
 
   const { main } = await import("assemblyscript/asc");
-  let binary;
-  const { error, stderr } = await main(["--config", "wasm/asconfig.json", "--baseDir", root], {
+  const files = {};
+  const options = ["--config", "wasm/asconfig.json", "--baseDir", root, "--textFile", "routines.wat"];
+  const { error, stderr } = await main([entry, ...options], {
     writeFile(name, contents) {
-      if (name.endsWith(".wasm")) binary = Buffer.from(contents);
+      files[extname(name)] = Buffer.from(contents);
     },
   });
   if (error) fail(`${stderr}${error.message}`);
   process.stderr.write(stderr.toString());
-  const lines = [
-    header,
-    `export const routinesBase64: string = "${binary.toString("base64")}";`,
-    `export const sharedFlagOffset: number = ${findSharedFlag(binary)};`,
-  ];
-  write(generatedPath, `${lines.join("\n")}\n`);
+  if (entry !== "wasm/index.ts" && files[".wat"].includes("(data "))
+    fail(`${entry} has static data, which would overwrite that of wasm/index.ts in their one memory.`);
+  // Hex is longer than base64, but gzip sees its repeats, and so it ends a fifth shorter.
+  write(generatedPath, `${header}\nexport const routines: string = "${files[".wasm"].toString("hex")}";\n`);
+}
+
+/**
+ * The WebGPU back end is loaded all at once or never, so it becomes one module. A minifier cannot enter the strings
+ * of its WGSL, so their comments and indentation go here.
+ */
+async function bundleWebGpu() {
+  const folder = join(root, "dist/backends/webgpu");
+  const compact = (code) => code.replace(/^\s*\/\/.*\n|^ +/gm, "");
+  const setup = (bundler) => {
+    bundler.onResolve({ filter: /^\./ }, ({ path, resolveDir }) => {
+      const fromFolder = relative(folder, join(resolveDir, path)).replaceAll(sep, "/");
+      if (fromFolder === "presence.js") return { path: "./presence.js", external: true };
+      return fromFolder.startsWith("..") ? { path: fromFolder, external: true } : undefined;
+    });
+    bundler.onLoad({ filter: /\.js$/ }, ({ path }) => ({ contents: compact(readFileSync(path, "utf8")) }));
+  };
+  const entry = join(folder, "adapter.js");
+  const { build } = await import("esbuild");
+  await build({
+    absWorkingDir: root,
+    entryPoints: [entry],
+    outfile: entry,
+    allowOverwrite: true,
+    bundle: true,
+    format: "esm",
+    plugins: [{ name: "webgpu", setup }],
+    logLevel: "error",
+  });
 }
 
 /** Node spends far longer on finding and loading hundreds of modules than on a first result, so it gets few. */
@@ -81,9 +101,10 @@ async function buildTypeScript() {
   const tsc = join(root, "node_modules/typescript", readJson("node_modules/typescript/package.json").bin.tsc);
   const { status } = spawnSync(process.execPath, [tsc], { cwd: root, stdio: "inherit" });
   if (status !== 0) process.exit(status ?? 1);
+  await bundleWebGpu();
   await bundleForNode();
   write(stampPath, stamp);
 }
 
-await buildRoutines();
+for (const [entry, path] of Object.entries(generatedPaths)) await buildRoutines(entry, path);
 await buildTypeScript();

@@ -25,6 +25,15 @@ def chebyshev_fit(f, low, high, tolerance, nodes=48):
     ]
 
 
+def shortened(coefficients, radius, slack):
+    """Each with the fewest digits that move the polynomial by under `slack` in all, for |x| ≤ radius. Bundles carry them."""
+    def shorten(value, room):
+        candidates = (mp.mpf(mp.nstr(value, digits)) for digits in range(1, 40))
+        return next(short for short in candidates if abs(short - value) <= room)
+
+    return [shorten(c, slack / len(coefficients) / mp.mpf(radius) ** k) for k, c in enumerate(coefficients)]
+
+
 def minimax_exp(degree):
     """Least maximum relative error with the constant term held at 1, by Lawson's reweighting."""
     r = float(REDUCED) * np.cos(np.linspace(0, np.pi, 400))
@@ -72,7 +81,7 @@ def tables(single):
     unit = 2.0**-24 if single else 2.0**-53
 
     def fit(f, low, high, units):
-        return chebyshev_fit(f, low, high, units * unit)
+        return shortened(chebyshev_fit(f, low, high, units * unit), max(-low, high), units * unit / 10)
 
     expm1 = fit(lambda r: (mp.expm1(r) - r) / r**2, -REDUCED, REDUCED, 3)
     atanh = of_root(lambda s: 2 * (mp.atanh(s) - s) / s**3)

@@ -14,6 +14,7 @@ type Residual = (x: Tensor) => Tensor;
 /** x with f(x) = 0, for an elementwise f: dx = −df / f′(x). */
 const rootPrimitive: Primitive<SolutionParams> = /* @__PURE__ */ solutionPrimitive({
   name: "findRoot",
+  failure: "findRoot got a function with one sign at both ends. Widen the bracket.",
   jvp(inputs, tangents, params, [x]) {
     const change = changeOfEquation(params, inputs, tangents, x, null);
     if (!change) return [null];

@@ -66,7 +66,7 @@ export function changeOfEquation(
 
 /** A primitive whose value is the solver's, and whose derivative rules are given. */
 export function solutionPrimitive(
-  rules: Pick<Primitive<SolutionParams>, "name" | "jvp" | "transpose">,
+  rules: Pick<Primitive<SolutionParams>, "name" | "failure" | "jvp" | "transpose">,
 ): Primitive<SolutionParams> {
   const self: Primitive<SolutionParams> = {
     ...rules,

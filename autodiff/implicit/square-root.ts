@@ -19,6 +19,7 @@ function solveLyapunov(x: Tensor, b: Tensor): Tensor {
 /** X with XX = A, so that X dX + dX X = dA. */
 const squareRootPrimitive: Primitive<SolutionParams> = /* @__PURE__ */ solutionPrimitive({
   name: "linalg.sqrtm",
+  failure: "linalg.sqrtm got a matrix with a negative eigenvalue. Add a small multiple of the identity.",
   jvp: (_, [da], __, [x]) => [da && solveLyapunov(x, da)],
 });
 

@@ -6,6 +6,8 @@ import { changeOfEquation, type SolutionParams, solutionPrimitive } from "./solu
 /** x with A(x) = b, for a symmetric A: dx = A⁻¹(db − dA x), and the solve is its own transpose. */
 export const symmetricSolvePrimitive: Primitive<SolutionParams> = /* @__PURE__ */ solutionPrimitive({
   name: "symmetric linear solve",
+  failure:
+    "linalg.cg did not converge, or its operator is not positive definite. Regularise it, or raise maxIterations.",
   jvp(inputs, tangents, params, [x]) {
     const [db, change] = [tangents[0], changeOfEquation(params, inputs, tangents, x, null)];
     const side = change ? (db?.sub(change) ?? change.neg()) : db;

@@ -115,6 +115,7 @@ export class Fuser {
     this.schedule.addStep({
       kind: "routine",
       name: primitive.name,
+      routines: primitive.routines,
       params,
       specs: equation.inputs,
       inputs: inputs.map((input) => this.store(input)),

@@ -34,6 +34,8 @@ export interface Kernel {
 export interface Routine {
   readonly kind: "routine";
   readonly name: string;
+  /** As in `Primitive`. */
+  readonly routines?: string;
   readonly params: unknown;
   readonly specs: readonly Spec[];
   readonly inputs: readonly Buffer[];

@@ -2,35 +2,28 @@ import { arrayTypes, type HostArray } from "../../core/dtype.ts";
 import type { Graph } from "../../core/graph.ts";
 import { compile } from "../compiler/compile.ts";
 import { allSteps, type Plan } from "../compiler/plan.ts";
-import { tally } from "../counters.ts";
-import { ARENA_START, isShared, linearMemory, reserve } from "./linear-memory.ts";
+import { tally } from "../tally.ts";
+import { ARENA_START, linearMemory, reserve } from "./linear-memory.ts";
 import { emitProgram, type Place, type Program } from "./program.ts";
-import { routinesBase64, sharedFlagOffset } from "./routines.generated.ts";
+import { loadRoutines } from "./routine-modules.ts";
 import { type SharedProgram, spread } from "./threads.ts";
 
 export type Executable = (inputs: readonly HostArray[]) => HostArray[];
 
-let routines: WebAssembly.Exports | undefined;
 let programCount = 0;
 
 /** The program whose constants and inputs are still in the arena. */
 let resident: { id: number; inputs: readonly HostArray[] } = { id: -1, inputs: [] };
-
-function loadRoutines(): WebAssembly.Exports {
-  if (routines) return routines;
-  const code = Uint8Array.from(atob(routinesBase64), (letter) => letter.charCodeAt(0));
-  if (!isShared()) code[sharedFlagOffset] = 1;
-  routines = new WebAssembly.Instance(new WebAssembly.Module(code), { env: { memory: linearMemory() } })
-    .exports;
-  return routines;
-}
 
 /** Compiles a plan into a function from input arrays to output arrays. */
 export function instantiate(plan: Plan): Executable {
   const program = emitProgram(plan);
   const steps = allSteps(plan.steps);
   tally.compiled(steps, program.constantsAddress - ARENA_START);
-  return link(program, steps.some(({ kind }) => kind === "routine") ? loadRoutines() : {});
+  const modules = new Set(
+    steps.flatMap((step) => (step.kind === "routine" ? [loadRoutines(step.routines)] : [])),
+  );
+  return link(program, Object.assign({}, ...modules));
 }
 
 /** Apart from `instantiate`, so that a cached program does not keep its plan alive. */

@@ -1,5 +1,4 @@
-import { requireCount } from "../../core/errors.ts";
-import { node } from "../node-process.ts";
+import { node } from "../node/host.ts";
 import { CONTROL_START, isShared, linearMemory, MAX_THREADS, panelOf } from "./linear-memory.ts";
 import { type KernelFunction, serve, Word, type WorkerSetup } from "./worker.ts";
 
@@ -29,16 +28,12 @@ export function setThreads(count: number | undefined): void {
 
 /** How many threads large kernels may use, this one included. */
 export function threadCount(): number {
-  const os = node?.getBuiltinModule?.("node:os");
-  if (!isShared() || !(os || typeof Worker !== "undefined")) return 1;
-  const cores = os?.availableParallelism() ?? navigator.hardwareConcurrency;
-  return Math.min(requested ?? threadsFromEnvironment() ?? Math.min(cores, DEFAULT_MAX_THREADS), MAX_THREADS);
-}
-
-function threadsFromEnvironment(): number | undefined {
-  const text = node?.env?.STEINFLOW_THREADS;
-  if (!text) return undefined;
-  return requireCount("threads", "STEINFLOW_THREADS", /^\d+$/.test(text) ? Number(text) : text, 1);
+  if (!isShared() || !(node || typeof Worker !== "undefined")) return 1;
+  const cores = node?.cores() ?? navigator.hardwareConcurrency;
+  return Math.min(
+    requested ?? node?.threadsFromEnvironment() ?? Math.min(cores, DEFAULT_MAX_THREADS),
+    MAX_THREADS,
+  );
 }
 
 function startWorker(thread: number): void {
@@ -49,12 +44,8 @@ function startWorker(thread: number): void {
     thread,
     panel: panelOf(thread),
   };
-  const threads = node?.getBuiltinModule?.("node:worker_threads");
-  if (threads) {
-    const source = `(${serve})(require("node:worker_threads").workerData)`;
-    // The calling thread does whatever no worker claims, so one that fails to start costs only time.
-    new threads.Worker(source, { eval: true, workerData: setup, execArgv: [] }).on("error", () => {}).unref();
-  } else {
+  if (node) node.startWorker(serve, setup);
+  else {
     const source = new Blob([`onmessage = ({ data }) => (${serve})(data)`], { type: "text/javascript" });
     new Worker(URL.createObjectURL(source)).postMessage(setup);
   }

@@ -2,7 +2,8 @@ import { hostCopyOf, isOnHost, type RemoteArray, type Storage } from "../../core
 import { arrayTypes, type DType, type HostArray } from "../../core/dtype.ts";
 import { SteinflowError } from "../../core/errors.ts";
 import type { Graph } from "../../core/graph.ts";
-import { compile } from "../compiler/compile.ts";
+import type { compile } from "../compiler/compile.ts";
+import type { instantiate } from "../wasm/backend.ts";
 import { Arena } from "./arena.ts";
 import { Encoder, type Region } from "./encoder.ts";
 import { perform } from "./execution.ts";
@@ -39,9 +40,16 @@ class DeviceArray implements RemoteArray {
 
 type Input = HostArray | DeviceArray;
 
+/** What this back end borrows. Were it imported, a one-file bundle would have to wrap all behind it for lazy loading. */
+export interface Host {
+  compile: typeof compile;
+  instantiate: typeof instantiate;
+}
+
 /** Runs graphs on one device. Results are returned at once, and computed in order. */
 export class Gpu {
   private readonly device: GPUDevice;
+  private readonly host: Host;
   private readonly pool: Pool;
   private readonly queue: Queue;
   private readonly encoder: Encoder;
@@ -51,9 +59,10 @@ export class Gpu {
   private readonly programs = new WeakMap<Graph, Program>();
   private readonly linked = new WeakMap<Program, Linked>();
 
-  constructor(device: GPUDevice) {
+  constructor(device: GPUDevice, host: Host) {
     const pool = new Pool(device);
     this.device = device;
+    this.host = host;
     this.pool = pool;
     this.encoder = new Encoder(device, pool);
     this.linker = new Linker(device);
@@ -93,7 +102,8 @@ export class Gpu {
   }
 
   private prepare(graph: Graph): Program {
-    const program = this.programs.get(graph) ?? emitProgram(compile(graph), this.device.limits);
+    const { compile, instantiate } = this.host;
+    const program = this.programs.get(graph) ?? emitProgram(compile(graph), this.device.limits, instantiate);
     this.programs.set(graph, program);
     return program;
   }

@@ -1,5 +1,5 @@
 import { arrayTypes, type DType, type HostArray } from "../../core/dtype.ts";
-import { tally } from "../counters.ts";
+import { tally } from "../tally.ts";
 import { MAX_WORK } from "./phase.ts";
 import { type Pool, Usage } from "./pool.ts";
 

@@ -1,5 +1,5 @@
 import type { HostArray } from "../../core/dtype.ts";
-import { tally } from "../counters.ts";
+import { tally } from "../tally.ts";
 import type { Encoder, Region } from "./encoder.ts";
 import type { Place } from "./layout.ts";
 import type { Linked } from "./linking.ts";

@@ -1,4 +1,4 @@
-import { tally } from "../counters.ts";
+import { tally } from "../tally.ts";
 import { powerOfTwoFrom } from "./phase.ts";
 
 /** `GPUBufferUsage`, which is not a global in Node. */

@@ -1,14 +1,20 @@
-import { routinesBase64 } from "../../dist/backends/wasm/routines.generated.js";
+import { decodeRoutines } from "../../dist/backends/wasm/routine-modules.js";
+import { routines as common } from "../../dist/backends/wasm/routines.generated.js";
 import { routineCalls } from "../../dist/backends/wasm/routines.js";
 import { arrayTypes } from "../../dist/core/dtype.js";
+import { routines as linalg } from "../../dist/core/primitives/linalg/routines.generated.js";
 
-export const binary = Buffer.from(routinesBase64, "base64");
-export const instantiate = (bytes, memory) =>
-  new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory } }).exports;
+export function instantiate(memory) {
+  const exportsOf = (hex) => {
+    const bytes = decodeRoutines(hex, memory.buffer instanceof SharedArrayBuffer);
+    return new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory } }).exports;
+  };
+  return { ...exportsOf(common), ...exportsOf(linalg) };
+}
 
 // Every array lies above 2 GiB, where addresses are negative as int32. Untouched pages cost nothing.
 const memory = new WebAssembly.Memory({ initial: 2 ** 15 + 256, maximum: 2 ** 16, shared: true });
-const routines = instantiate(binary, memory);
+const routines = instantiate(memory);
 const GUARD = new Uint8Array(64).fill(0xa5);
 
 /** Runs a routine in dirty memory, and checks that it writes only to its outputs and scratch. */

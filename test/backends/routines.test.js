@@ -1,9 +1,8 @@
 import test from "ava";
 import fc from "fast-check";
-import { sharedFlagOffset } from "../../dist/backends/wasm/routines.generated.js";
 import { routineCalls } from "../../dist/backends/wasm/routines.js";
 import { arrayTypes } from "../../dist/core/dtype.js";
-import { binary, callRoutine, instantiate } from "./call-routine.js";
+import { callRoutine, instantiate } from "./call-routine.js";
 
 const call = (primitive, inputs, params, output, adjust) =>
   callRoutine(primitive, inputs, params, [output], adjust)[0];
@@ -15,13 +14,8 @@ const draws = (arbitrary, count, seed) => fc.sample(fc.noBias(arbitrary), { numR
 const uniform = fc.integer({ min: -(2 ** 30), max: 2 ** 30 }).map((k) => k / 2 ** 28);
 
 test("the routines load on unshared memory once the flag is patched", (t) => {
-  const patched = Uint8Array.from(binary);
-  t.is(patched[sharedFlagOffset], 3);
-  patched[sharedFlagOffset] = 1;
-  t.is(
-    typeof instantiate(patched, new WebAssembly.Memory({ initial: 1, maximum: 2 ** 16 })).cumsumF32,
-    "function",
-  );
+  const { cumsumF32, cholesky } = instantiate(new WebAssembly.Memory({ initial: 1, maximum: 2 ** 16 }));
+  t.deepEqual([typeof cumsumF32, typeof cholesky], ["function", "function"]);
 });
 
 test("cumsum runs along any axis, in both directions", (t) => {

@@ -1,0 +1,2 @@
+// What bundlers for browsers take in place of host.ts.
+export const node = undefined;

@@ -1,0 +1,21 @@
+import type { Step } from "./compiler/plan.ts";
+
+/** What the back ends count, for `counters` to report. */
+export const tally = {
+  totals: {
+    compiles: 0,
+    kernels: 0,
+    plannedBytes: 0,
+    runs: 0,
+    dispatches: 0,
+    submissions: 0,
+    readBacks: 0,
+    wasmTransfers: 0,
+    gpuBytes: 0,
+  },
+  compiled(steps: readonly Step[], bytes: number): void {
+    this.totals.compiles++;
+    this.totals.kernels += steps.filter(({ kind }) => kind === "kernel" || kind === "routine").length;
+    this.totals.plannedBytes += bytes;
+  },
+};
