@@ -61,25 +61,25 @@ export const indexKey = ({ offset, strides, dynamic }: Index): string => {
 
 /** Makes expressions, sharing equal ones and folding what is known. */
 export class Expressions {
-  private readonly table = new Map<string, Expr>();
+  readonly #table = new Map<string, Expr>();
 
   constant(dtype: DType, value: number): Expr {
     const rounded = roundTo(dtype, value);
-    return this.intern("constant", dtype, [], Object.is(rounded, -0) ? "-0" : `${rounded}`, {
+    return this.#intern("constant", dtype, [], Object.is(rounded, -0) ? "-0" : `${rounded}`, {
       value: rounded,
     });
   }
 
   load(buffer: Buffer, index: Index): Expr {
     const args = index.dynamic ? [index.dynamic] : [];
-    return this.intern("load", buffer.dtype, args, `${buffer.id}@${indexKey(index)}`, { buffer, index });
+    return this.#intern("load", buffer.dtype, args, `${buffer.id}@${indexKey(index)}`, { buffer, index });
   }
 
   /** The int32 value of an index. */
   index({ offset, strides, dynamic }: Index): Expr {
     const index = { offset, strides };
     const affine = strides.some((stride) => stride !== 0)
-      ? this.intern("index", "int32", [], indexKey(index), { index })
+      ? this.#intern("index", "int32", [], indexKey(index), { index })
       : this.constant("int32", offset);
     return dynamic ? this.op("add", affine, dynamic) : affine;
   }
@@ -88,15 +88,15 @@ export class Expressions {
     if (x.dtype === dtype) return x;
     const keepsBits = x.dtype.endsWith("int32") && dtype.endsWith("int32");
     if (x.op === "constant" && !keepsBits) return this.constant(dtype, x.value as number);
-    return this.intern("convert", dtype, [x], "");
+    return this.#intern("convert", dtype, [x], "");
   }
 
   shift(op: "shl" | "shr", x: Expr, places: number): Expr {
-    return this.intern(op, x.dtype, [x], `${places}`, { value: places });
+    return this.#intern(op, x.dtype, [x], `${places}`, { value: places });
   }
 
   host(name: HostFunction, needed: Expr, otherwise: Expr, ...operands: Expr[]): Expr {
-    return this.intern("host", otherwise.dtype, [needed, otherwise, ...operands], name, { name });
+    return this.#intern("host", otherwise.dtype, [needed, otherwise, ...operands], name, { name });
   }
 
   /** Any operation that has no fields. The operands share one dtype, but for the condition of `select`. */
@@ -104,7 +104,7 @@ export class Expressions {
     const typed = terms.findLast((term) => typeof term !== "number") as Expr;
     const args = terms.map((term) => (typeof term === "number" ? this.constant(typed.dtype, term) : term));
     if (COMMUTATIVE.has(op) && comesLater(args[0], args[1])) args.reverse();
-    return this.fold(op, args) ?? this.intern(op, COMPARISONS.has(op) ? "bool" : typed.dtype, args, "");
+    return this.#fold(op, args) ?? this.#intern(op, COMPARISONS.has(op) ? "bool" : typed.dtype, args, "");
   }
 
   /** The same operation as `expr`, on other operands. */
@@ -118,7 +118,7 @@ export class Expressions {
     return this.op(expr.op, ...args);
   }
 
-  private fold(op: ScalarOp, [a, b, c]: Expr[]): Expr | undefined {
+  #fold(op: ScalarOp, [a, b, c]: Expr[]): Expr | undefined {
     if (op === "select") return a.op === "constant" ? (a.value ? b : c) : b === c ? b : undefined;
     if (
       a.op === "constant" &&
@@ -144,21 +144,21 @@ export class Expressions {
     return undefined;
   }
 
-  private intern(op: ScalarOp, dtype: DType, args: Expr[], detail: string, fields: Fields = {}): Expr {
+  #intern(op: ScalarOp, dtype: DType, args: Expr[], detail: string, fields: Fields = {}): Expr {
     let key = op + dtype + detail;
     let loops = 0;
     for (const arg of args) {
       key += ` ${arg.id}`;
       loops |= arg.loops;
     }
-    let expr = this.table.get(key);
+    let expr = this.#table.get(key);
     if (expr) return expr;
     fields.index?.strides.forEach((stride, loop) => {
       if (stride !== 0) loops |= 1 << loop;
     });
     const { value, name, buffer, index } = fields;
-    expr = { id: this.table.size, op, dtype, args, loops, value, name, buffer, index };
-    this.table.set(key, expr);
+    expr = { id: this.#table.size, op, dtype, args, loops, value, name, buffer, index };
+    this.#table.set(key, expr);
     return expr;
   }
 }

@@ -22,15 +22,15 @@ export class Fuser {
   schedule = new Schedule(this.make);
   /** Inside the body of a `pairwise`, nothing can be stored and every small loop is written out. */
   isUnrolling = false;
-  private bufferCount = 0;
-  private readonly rules: Record<string, Rule>;
+  #bufferCount = 0;
+  readonly #rules: Record<string, Rule>;
 
   constructor(rules: Record<string, Rule>) {
-    this.rules = rules;
+    this.#rules = rules;
   }
 
   allocate({ shape, dtype }: Spec): Buffer {
-    return { id: this.bufferCount++, dtype, size: sizeOf(shape) };
+    return { id: this.#bufferCount++, dtype, size: sizeOf(shape) };
   }
 
   /** A stored array that some step has yet to fill. */
@@ -45,10 +45,10 @@ export class Fuser {
       for (const { id } of new Set(equation.inputs)) uses[id] = (uses[id] ?? 0) + 1;
     }
     for (const { id } of graph.outputs) uses[id] = (uses[id] ?? 0) + 1;
-    for (const [k, { id }] of graph.inputs.entries()) if (uses[id] > 1) this.settle(inputs[k], uses[id]);
+    for (const [k, { id }] of graph.inputs.entries()) if (uses[id] > 1) this.#settle(inputs[k], uses[id]);
     return interpret(graph, inputs, (equation, operands) => {
-      const results = this.lowerEquation(equation, operands);
-      for (const [k, result] of results.entries()) this.settle(result, uses[equation.outputs[k].id] ?? 0);
+      const results = this.#lowerEquation(equation, operands);
+      for (const [k, result] of results.entries()) this.#settle(result, uses[equation.outputs[k].id] ?? 0);
       return results;
     });
   }
@@ -90,7 +90,7 @@ export class Fuser {
     return value;
   }
 
-  private settle(value: Value, uses: number): void {
+  #settle(value: Value, uses: number): void {
     if (this.isUnrolling) {
       // Filling in the elements in order keeps `at` from recursing.
       if (value.depth < MAX_DEPTH) return;
@@ -101,12 +101,12 @@ export class Fuser {
     }
   }
 
-  private lowerEquation(equation: Equation, inputs: Value[]): Value[] {
+  #lowerEquation(equation: Equation, inputs: Value[]): Value[] {
     const { primitive, params, outputs } = equation;
     if (outputs.every(({ shape }) => sizeOf(shape) === 0)) {
       return outputs.map((spec) => Value.constant(this.make, spec, 0));
     }
-    const rule = this.rules[primitive.name];
+    const rule = this.#rules[primitive.name];
     if (rule) return [rule(this, inputs, params, equation)].flat();
     if (primitive.decompose) return this.decompose(equation, inputs);
     if (primitive.kind)

@@ -25,57 +25,53 @@ interface OpenKernel extends Kernel {
 /** A sequence of steps in the making. A new kernel joins an earlier one with the same loops where it may. */
 export class Schedule {
   readonly steps: Step[] = [];
-  private readonly make: Expressions;
-  private readonly lastWrite = new Map<Buffer, number>();
-  private firstOpen = 0;
+  readonly #make: Expressions;
+  readonly #lastWrite = new Map<Buffer, number>();
+  #firstOpen = 0;
 
   constructor(make: Expressions) {
-    this.make = make;
+    this.#make = make;
   }
 
   /** Keeps later kernels behind all earlier steps, so that they may overwrite what those read. */
   barrier(): void {
-    this.firstOpen = this.steps.length;
+    this.#firstOpen = this.steps.length;
   }
 
   addStep(step: Exclude<Step, Kernel>): void {
-    for (const buffer of allSteps([step]).flatMap(writesOf)) this.lastWrite.set(buffer, this.steps.length);
+    for (const buffer of allSteps([step]).flatMap(writesOf)) this.#lastWrite.set(buffer, this.steps.length);
     this.steps.push(step);
   }
 
   addKernel(outer: readonly number[], inner: readonly number[], stores: readonly Store[]): void {
     if (sizeOf(outer) === 0 || stores.length === 0) return;
     const expressions = expressionsBehind(rootsOf(stores));
-    let earliest = Math.max(this.firstOpen, this.steps.length - WINDOW);
+    let earliest = Math.max(this.#firstOpen, this.steps.length - WINDOW);
     for (const { buffer } of expressions)
-      if (buffer) earliest = Math.max(earliest, this.lastWrite.get(buffer) ?? 0);
-    for (const { buffer } of stores) earliest = Math.max(earliest, (this.lastWrite.get(buffer) ?? -1) + 1);
+      if (buffer) earliest = Math.max(earliest, this.#lastWrite.get(buffer) ?? 0);
+    for (const { buffer } of stores) earliest = Math.max(earliest, (this.#lastWrite.get(buffer) ?? -1) + 1);
 
     for (let position = earliest; position < this.steps.length; position++) {
       const host = this.steps[position] as Step | OpenKernel;
       if (!("expressions" in host) || `${host.outer};${host.inner}` !== `${outer};${inner}`) continue;
-      const joining = this.joined(host, stores, expressions);
+      const joining = this.#joined(host, stores, expressions);
       if (!joining) continue;
-      this.place(position, joining);
+      this.#place(position, joining);
       return;
     }
     const kernel: OpenKernel = { kind: "kernel", outer, inner, stores: [], expressions: new Set() };
-    this.place(this.steps.push(kernel) - 1, stores);
+    this.#place(this.steps.push(kernel) - 1, stores);
   }
 
-  private place(position: number, stores: readonly Store[]): void {
+  #place(position: number, stores: readonly Store[]): void {
     const kernel = this.steps[position] as OpenKernel;
     kernel.stores.push(...stores);
     for (const expr of expressionsBehind(rootsOf(stores))) kernel.expressions.add(expr);
-    for (const { buffer } of stores) this.lastWrite.set(buffer, position);
+    for (const { buffer } of stores) this.#lastWrite.set(buffer, position);
   }
 
   /** `stores` as they would be inside `host`, which hands its values over directly; null if they should stay out. */
-  private joined(
-    host: OpenKernel,
-    stores: readonly Store[],
-    expressions: readonly Expr[],
-  ): readonly Store[] | null {
+  #joined(host: OpenKernel, stores: readonly Store[], expressions: readonly Expr[]): readonly Store[] | null {
     const handedOver = new Map<Expr, Expr>();
     let shared = 0;
     for (const expr of expressions) {
@@ -93,7 +89,7 @@ export class Schedule {
       host.stores.length + stores.length > MAX_MERGED_STORES;
     if (isTooLarge && !sharesMuch) return null;
     if (handedOver.size > 0)
-      return rewriteStores(this.make, stores, (expr, original) => handedOver.get(original) ?? expr);
+      return rewriteStores(this.#make, stores, (expr, original) => handedOver.get(original) ?? expr);
     const isTiny = sizeOf(host.outer) * sizeOf(host.inner) <= TINY;
     const isRelated =
       host.inner.length > 0

@@ -21,14 +21,14 @@ export class Value implements Spec {
   depth = 0;
   /** The size of the largest buffer that the formula reads. */
   footprint = 0;
-  private formula: Formula;
-  private readonly elements = new Map<string, Expr>();
+  #formula: Formula;
+  readonly #elements = new Map<string, Expr>();
 
   constructor({ shape, dtype }: Spec, sources: readonly Value[], cost: number, formula: Formula) {
     this.shape = shape;
     this.dtype = dtype;
     this.size = sizeOf(shape);
-    this.formula = formula;
+    this.#formula = formula;
     this.cost = cost;
     for (const source of sources) {
       // A scalar is computed once, outside the loops.
@@ -50,18 +50,18 @@ export class Value implements Spec {
 
   at(indices: readonly Index[]): Expr {
     const key = indices.map(indexKey).join(";");
-    let element = this.elements.get(key);
+    let element = this.#elements.get(key);
     if (!element) {
-      element = this.formula(indices);
-      this.elements.set(key, element);
+      element = this.#formula(indices);
+      this.#elements.set(key, element);
     }
     return element;
   }
 
   storeIn(make: Expressions, buffer: Buffer): void {
     this.buffer = buffer;
-    this.formula = (indices) => make.load(buffer, flatIndex(make, indices, this.shape));
-    this.elements.clear();
+    this.#formula = (indices) => make.load(buffer, flatIndex(make, indices, this.shape));
+    this.#elements.clear();
     this.cost = 0;
     this.depth = 0;
     this.footprint = buffer.size;

@@ -15,21 +15,21 @@ export type Copy = readonly number[];
 
 /** The locals that hold values and pointers, for each open loop. The first entry is for outside all loops. */
 export class Scopes {
-  private readonly known: Map<string, Vector>[] = [];
+  readonly #known: Map<string, Vector>[] = [];
 
   inside(body: () => void): void {
-    this.known.push(new Map());
+    this.#known.push(new Map());
     body();
-    this.known.pop();
+    this.#known.pop();
   }
 
   has(key: string, depth: number): boolean {
-    return this.known[depth].has(key);
+    return this.#known[depth].has(key);
   }
 
-  remember(key: string, compute: () => Vector, depth = this.known.length - 1): Vector {
-    const vector = this.known[depth].get(key) ?? compute();
-    this.known[depth].set(key, vector);
+  remember(key: string, compute: () => Vector, depth = this.#known.length - 1): Vector {
+    const vector = this.#known[depth].get(key) ?? compute();
+    this.#known[depth].set(key, vector);
     return vector;
   }
 }
@@ -42,31 +42,32 @@ export class Addresses {
   readonly counters: number[];
   /** The first position of the current block of a reduction. */
   readonly blockStart: number;
-  private readonly code: Assembler;
-  private readonly tiling: Tiling;
-  private readonly scopes: Scopes;
-  private readonly addressOf: (buffer: Buffer) => number;
+  readonly #code: Assembler;
+  readonly #tiling: Tiling;
+  readonly #scopes: Scopes;
+  readonly #addressOf: (buffer: Buffer) => number;
 
   constructor(code: Assembler, tiling: Tiling, scopes: Scopes, addressOf: (buffer: Buffer) => number) {
-    this.code = code;
-    this.tiling = tiling;
-    this.scopes = scopes;
-    this.addressOf = addressOf;
+    this.#code = code;
+    this.#tiling = tiling;
+    this.#scopes = scopes;
+    this.#addressOf = addressOf;
     this.counters = tiling.levels.map(() => code.local(Type.i32));
     this.blockStart = code.local(Type.i32);
   }
 
   /** `dynamic` is the local that holds the run-time part of the index. */
   inBuffer(buffer: Buffer, index: Index, copy: Copy, dynamic: number | undefined): Access {
-    const { code, tiling } = this;
+    const code = this.#code;
+    const tiling = this.#tiling;
     const { dtype } = buffer;
     const bytes = bytesPerElement(dtype);
     const scatter = index.dynamic && variesByLane(tiling, index.dynamic.loops) ? dynamic : undefined;
     const stride = index.strides[tiling.laneLoop] ?? 0;
-    const address = this.addressOf(buffer) + bytes * this.offsetOf(index, copy);
+    const address = this.#addressOf(buffer) + bytes * this.offsetOf(index, copy);
     // Accesses that differ by a constant share a pointer, unless theirs could fall below zero.
     const base = index.dynamic || index.strides.some((step) => step < 0) ? address : 0;
-    const [pointer] = this.scopes.remember(
+    const [pointer] = this.#scopes.remember(
       `${bytes}*${indexKey({ ...index, offset: base })}@${dynamic}`,
       () => {
         this.pushPosition(index, bytes).integer(base).op(Op.add);
@@ -89,11 +90,11 @@ export class Addresses {
 
   /** The place in the panel of one of the tiling's packed loads. */
   packed(load: Expr, copy: Copy): Access {
-    const { levels, packed } = this.tiling;
+    const { levels, packed } = this.#tiling;
     const copyBytes = vectorBytes(packed);
-    const [pointer] = this.scopes.remember("panel", () => {
-      this.code.get(this.counters[levels.length - 1]).integer(copyBytes * levels[levels.length - 3].copies);
-      return [this.code.op(Op.mul).get(PANEL).op(Op.add).keep(Type.i32)];
+    const [pointer] = this.#scopes.remember("panel", () => {
+      this.#code.get(this.counters[levels.length - 1]).integer(copyBytes * levels[levels.length - 3].copies);
+      return [this.#code.op(Op.mul).get(PANEL).op(Op.add).keep(Type.i32)];
     });
     const address = copy[levels.length - 3] * copyBytes + vectorBytes(packed.slice(0, packed.indexOf(load)));
     return { dtype: load.dtype, pointer, address, stride: 1, lanes: 4 };
@@ -101,9 +102,10 @@ export class Addresses {
 
   /** The place in the panel of one of the values that stages keep. Only the lanes' loop has copies then. */
   kept(value: Expr, all: readonly Expr[], copy: Copy): Access {
-    const { code, counters } = this;
+    const { counters } = this;
+    const code = this.#code;
     const bytes = Math.max(...all.map((expr) => vectorBytes([expr])));
-    const [pointer] = this.scopes.remember("panel", () => {
+    const [pointer] = this.#scopes.remember("panel", () => {
       code
         .get(counters[counters.length - 1])
         .get(this.blockStart)
@@ -116,9 +118,9 @@ export class Addresses {
 
   /** Leaves `unit · Σ stride · counter` on the stack, outer terms first so that V8 can hoist them. */
   pushPosition({ strides }: Index, unit: number): Assembler {
-    const { code } = this;
+    const code = this.#code;
     code.integer(0);
-    for (const [depth, { loop }] of this.tiling.levels.entries()) {
+    for (const [depth, { loop }] of this.#tiling.levels.entries()) {
       if (!strides[loop]) continue;
       code.get(this.counters[depth]).integer(unit * strides[loop]);
       code.op(Op.mul).op(Op.add);
@@ -127,7 +129,7 @@ export class Addresses {
   }
 
   offsetOf({ offset, strides }: Index, copy: Copy): number {
-    return this.tiling.levels.reduce(
+    return this.#tiling.levels.reduce(
       (sum, { loop, lanes }, k) => sum + (strides[loop] ?? 0) * lanes * copy[k],
       offset,
     );

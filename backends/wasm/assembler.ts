@@ -8,8 +8,8 @@ function pushUnsigned(bytes: number[], value: number): void {
 
 /** Writes the body of one function. Its parameters are int32, and it returns nothing. */
 export class Assembler {
-  private readonly bytes: number[] = [];
-  private readonly localTypes: number[] = [];
+  readonly #bytes: number[] = [];
+  readonly #localTypes: number[] = [];
   readonly parameters: number;
 
   constructor(parameters: number) {
@@ -17,13 +17,13 @@ export class Assembler {
   }
 
   local(type: number): number {
-    return this.parameters + this.localTypes.push(type) - 1;
+    return this.parameters + this.#localTypes.push(type) - 1;
   }
 
   /** An instruction and its unsigned immediates. */
   op(code: number, ...immediates: number[]): this {
-    this.bytes.push(code);
-    for (const immediate of immediates) pushUnsigned(this.bytes, immediate);
+    this.#bytes.push(code);
+    for (const immediate of immediates) pushUnsigned(this.#bytes, immediate);
     return this;
   }
 
@@ -47,10 +47,10 @@ export class Assembler {
   }
 
   integer(value: number): this {
-    this.bytes.push(Op.constant);
+    this.#bytes.push(Op.constant);
     let rest = value | 0;
-    for (; rest < -0x40 || rest >= 0x40; rest >>= 7) this.bytes.push((rest & 0x7f) | 0x80);
-    this.bytes.push(rest & 0x7f);
+    for (; rest < -0x40 || rest >= 0x40; rest >>= 7) this.#bytes.push((rest & 0x7f) | 0x80);
+    this.#bytes.push(rest & 0x7f);
     return this;
   }
 
@@ -100,11 +100,11 @@ export class Assembler {
 
   encode(): Bytes {
     const runs: [count: number, type: number][] = [];
-    for (const type of this.localTypes) {
+    for (const type of this.#localTypes) {
       if (runs.at(-1)?.[1] === type) runs[runs.length - 1][0]++;
       else runs.push([1, type]);
     }
-    return sized([list(runs.map(([count, type]) => [unsigned(count), [type]])), this.bytes, [Op.end]]);
+    return sized([list(runs.map(([count, type]) => [unsigned(count), [type]])), this.#bytes, [Op.end]]);
   }
 }
 

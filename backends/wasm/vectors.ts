@@ -20,37 +20,37 @@ export const partOf = (vector: Vector, part: number): number => vector[part] ?? 
 /** The vector constants of a program. V8 rebuilds a `v128.const` at every use, which is slower than a load. */
 export class ConstantPool {
   readonly words: number[] = [];
-  private readonly addresses = new Map<string, number>();
-  private readonly base: number;
+  readonly #addresses = new Map<string, number>();
+  readonly #base: number;
 
   constructor(base: number) {
-    this.base = base;
+    this.#base = base;
   }
 
   addressOf(dtype: DType, lanes: readonly number[]): number {
     const typed = new arrayTypes[dtype](lanes.slice(0, dtype === "float64" ? 2 : 4));
     const words = new Int32Array(typed.buffer);
     const key = words.join();
-    if (!this.addresses.has(key)) {
-      this.addresses.set(key, this.base + 4 * this.words.length);
+    if (!this.#addresses.has(key)) {
+      this.#addresses.set(key, this.#base + 4 * this.words.length);
       this.words.push(...words);
     }
-    return this.addresses.get(key) as number;
+    return this.#addresses.get(key) as number;
   }
 }
 
 /** Writes the scalar IR's operations as SIMD instructions. */
 export class Vectors {
-  private readonly code: Assembler;
-  private readonly pool: ConstantPool;
+  readonly #code: Assembler;
+  readonly #pool: ConstantPool;
 
   constructor(code: Assembler, pool: ConstantPool) {
-    this.code = code;
-    this.pool = pool;
+    this.#code = code;
+    this.#pool = pool;
   }
 
   lanes(dtype: DType, values: readonly number[]): number {
-    return this.code.integer(0).simd(Simd.load, 0, this.pool.addressOf(dtype, values)).keep();
+    return this.#code.integer(0).simd(Simd.load, 0, this.#pool.addressOf(dtype, values)).keep();
   }
 
   constant(dtype: DType, value: number): number {
@@ -60,13 +60,13 @@ export class Vectors {
 
   /** Leaves the result of an operation in `arithmetic` on the stack. */
   push(op: string, dtype: DType, ...locals: number[]): Assembler {
-    for (const local of locals) this.code.get(local);
-    return this.code.simd(arithmetic[op][COLUMN[dtype]]);
+    for (const local of locals) this.#code.get(local);
+    return this.#code.simd(arithmetic[op][COLUMN[dtype]]);
   }
 
   pushMulAdd(dtype: DType, a: number, b: number, c: number): Assembler {
     if (isFloat(dtype) && hasMulAdd())
-      return this.code.get(a).get(b).get(c).simd(Simd.mulAdd[wideness(dtype)]);
+      return this.#code.get(a).get(b).get(c).simd(Simd.mulAdd[wideness(dtype)]);
     this.push("mul", dtype, a, b);
     return this.push("add", dtype, c);
   }
@@ -75,37 +75,37 @@ export class Vectors {
   apply(expr: Expr, args: readonly Vector[], parts: number): Vector {
     const { op, dtype } = expr;
     if (op === "convert") return this.convert(args[0], expr.args[0].dtype, dtype, parts);
-    if (op === "floorDivide") return this.floorDivide(dtype, args[0], args[1], parts);
-    if (op === "host") return this.host(expr, args, parts);
+    if (op === "floorDivide") return this.#floorDivide(dtype, args[0], args[1], parts);
+    if (op === "host") return this.#host(expr, args, parts);
     const operandType = expr.args[expr.args.length - 1].dtype;
-    const results = this.eachPart(operandType, parts, (part) => {
+    const results = this.#eachPart(operandType, parts, (part) => {
       const [a, b, c] = args.map((arg) => partOf(arg, part));
       if (op === "select")
-        this.code
+        this.#code
           .get(b)
           .get(c)
           .get(this.mask(a, dtype, part))
           .simd(Simd.select);
-      else this.pushPart(expr, operandType, a, b, c);
+      else this.#pushPart(expr, operandType, a, b, c);
     });
     const isWideComparison = dtype === "bool" && operandType === "float64";
     return isWideComparison
-      ? [this.code.shuffle(results[0], partOf(results, 1), [0, 2, 4, 6]).keep()]
+      ? [this.#code.shuffle(results[0], partOf(results, 1), [0, 2, 4, 6]).keep()]
       : results;
   }
 
   /** A bool vector with lanes as wide as those of `dtype`. */
   mask(condition: number, dtype: DType, part: number): number {
     if (dtype !== "float64") return condition;
-    return this.code.shuffle(condition, condition, part === 0 ? [0, 0, 1, 1] : [2, 2, 3, 3]).keep();
+    return this.#code.shuffle(condition, condition, part === 0 ? [0, 0, 1, 1] : [2, 2, 3, 3]).keep();
   }
 
   convert(x: Vector, from: DType, to: DType, parts: number): Vector {
-    const { code } = this;
+    const code = this.#code;
     if (from === to) return x;
     if (from === "bool") {
       const one = this.constant(to, 1);
-      return this.eachPart(to, parts, (part) =>
+      return this.#eachPart(to, parts, (part) =>
         code
           .get(this.mask(x[0], to, part))
           .get(one)
@@ -119,7 +119,7 @@ export class Vectors {
     }
     const sign = from === "uint32" || to === "uint32" ? 1 : 0;
     if (to === "float64") {
-      return this.eachPart(to, parts, (part) => {
+      return this.#eachPart(to, parts, (part) => {
         if (part === 0) code.get(x[0]);
         else code.shuffle(x[0], x[0], [2, 3, 2, 3]);
         code.simd(from === "float32" ? Simd.promote : Simd.integerToFloat64[sign]);
@@ -135,15 +135,15 @@ export class Vectors {
     return [code.get(x[0]).simd(instruction).keep()];
   }
 
-  private eachPart(dtype: DType, parts: number, push: (part: number) => unknown): Vector {
+  #eachPart(dtype: DType, parts: number, push: (part: number) => unknown): Vector {
     return Array.from({ length: dtype === "float64" ? parts : 1 }, (_, part) => {
       push(part);
-      return this.code.keep();
+      return this.#code.keep();
     });
   }
 
-  private pushPart({ op, value, args }: Expr, dtype: DType, a: number, b: number, c: number): void {
-    const { code } = this;
+  #pushPart({ op, value, args }: Expr, dtype: DType, a: number, b: number, c: number): void {
+    const code = this.#code;
     if (op === "mulAdd" && args[1].op === "constant" && args[1].value === 1) this.push("add", dtype, a, c);
     else if (op === "mulAdd") this.pushMulAdd(dtype, a, b, c);
     else if (op === "and" || op === "or" || op === "xor") code.get(a).get(b).simd(Simd[op]);
@@ -162,7 +162,7 @@ export class Vectors {
   }
 
   /** SIMD has no integer division, but that of float64 is exact for 32 bits. */
-  private floorDivide(dtype: DType, a: Vector, b: Vector, parts: number): Vector {
+  #floorDivide(dtype: DType, a: Vector, b: Vector, parts: number): Vector {
     const [top, bottom] = [a, b].map((x) => this.convert(x, dtype, "float64", parts));
     const quotients = top.map((part, k) => {
       this.push("div", "float64", part, bottom[k]);
@@ -170,17 +170,13 @@ export class Vectors {
     });
     const [quotient] = this.convert(quotients, "float64", dtype, parts);
     const [isDefined] = this.convert(b, dtype, "bool", parts);
-    return [this.code.get(quotient).get(isDefined).simd(Simd.and).keep()];
+    return [this.#code.get(quotient).get(isDefined).simd(Simd.and).keep()];
   }
 
-  private host(
-    { dtype, name }: Expr,
-    [[needed], otherwise, ...operands]: readonly Vector[],
-    parts: number,
-  ): Vector {
-    const { code } = this;
+  #host({ dtype, name }: Expr, [[needed], otherwise, ...operands]: readonly Vector[], parts: number): Vector {
+    const code = this.#code;
     const wide = wideness(dtype);
-    const results = this.eachPart(dtype, parts, (part) => code.get(partOf(otherwise, part)));
+    const results = this.#eachPart(dtype, parts, (part) => code.get(partOf(otherwise, part)));
     code.get(needed).simd(Simd.anyTrue);
     code.when(() => {
       for (let lane = 0; lane < (wide ? 2 * parts : 4); lane++) {

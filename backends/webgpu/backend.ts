@@ -41,44 +41,44 @@ class DeviceArray implements RemoteArray {
 type Input = HostArray | DeviceArray;
 
 /** What this back end borrows. Were it imported, a one-file bundle would have to wrap all behind it for lazy loading. */
-export interface Host {
+export interface Borrowed {
   compile: typeof compile;
   instantiate: typeof instantiate;
 }
 
 /** Runs graphs on one device. Results are returned at once, and computed in order. */
 export class Gpu {
-  private readonly device: GPUDevice;
-  private readonly host: Host;
-  private readonly pool: Pool;
-  private readonly queue: Queue;
-  private readonly encoder: Encoder;
-  private readonly linker: Linker;
-  private readonly arena: Arena;
-  private readonly residents: Residents<Input>;
-  private readonly programs = new WeakMap<Graph, Program>();
-  private readonly linked = new WeakMap<Program, Linked>();
+  readonly #device: GPUDevice;
+  readonly #borrowed: Borrowed;
+  readonly #pool: Pool;
+  readonly #queue: Queue;
+  readonly #encoder: Encoder;
+  readonly #linker: Linker;
+  readonly #arena: Arena;
+  readonly #residents: Residents<Input>;
+  readonly #programs = new WeakMap<Graph, Program>();
+  readonly #linked = new WeakMap<Program, Linked>();
 
-  constructor(device: GPUDevice, host: Host) {
+  constructor(device: GPUDevice, borrowed: Borrowed) {
     const pool = new Pool(device);
-    this.device = device;
-    this.host = host;
-    this.pool = pool;
-    this.encoder = new Encoder(device, pool);
-    this.linker = new Linker(device);
-    this.arena = new Arena(pool);
-    this.residents = new Residents(pool);
+    this.#device = device;
+    this.#borrowed = borrowed;
+    this.#pool = pool;
+    this.#encoder = new Encoder(device, pool);
+    this.#linker = new Linker(device);
+    this.#arena = new Arena(pool);
+    this.#residents = new Residents(pool);
     // A buffer whose allocation failed would spoil every later use.
-    this.queue = new Queue(device, () => {
-      this.encoder.abandon();
-      this.arena.clear();
+    this.#queue = new Queue(device, () => {
+      this.#encoder.abandon();
+      this.#arena.clear();
       pool.drain();
     });
   }
 
   /** Why the device is gone, once it is. */
   get loss(): string | undefined {
-    return this.queue.loss;
+    return this.#queue.loss;
   }
 
   /** Whether `execute` can take this as an input. */
@@ -93,7 +93,7 @@ export class Gpu {
   /** Whether a graph keeps within the device's types and limits. */
   canRun(graph: Graph): boolean {
     try {
-      this.prepare(graph);
+      this.#prepare(graph);
       return true;
     } catch (error) {
       if (error instanceof SteinflowError) return false;
@@ -101,15 +101,16 @@ export class Gpu {
     }
   }
 
-  private prepare(graph: Graph): Program {
-    const { compile, instantiate } = this.host;
-    const program = this.programs.get(graph) ?? emitProgram(compile(graph), this.device.limits, instantiate);
-    this.programs.set(graph, program);
+  #prepare(graph: Graph): Program {
+    const { compile, instantiate } = this.#borrowed;
+    const program =
+      this.#programs.get(graph) ?? emitProgram(compile(graph), this.#device.limits, instantiate);
+    this.#programs.set(graph, program);
     return program;
   }
 
   execute(graph: Graph, storages: readonly Storage[]): Storage[] {
-    const program = this.prepare(graph);
+    const program = this.#prepare(graph);
     const inputs = storages.map((x) =>
       isOnHost(x) || (x instanceof DeviceArray && x.gpu === this) ? x : (x.host as HostArray),
     );
@@ -122,33 +123,30 @@ export class Gpu {
     }
     const siblings = [...results.values()].filter(({ size }) => size <= SMALL);
     for (const result of results.values()) result.siblings = siblings;
-    this.queue.add(async () => {
+    this.#queue.add(async () => {
       try {
-        await this.run(program, inputs, results);
+        await this.#run(program, inputs, results);
       } catch (error) {
         for (const result of results.values()) result.failure = error;
         // What this job allocated or uploaded may be invalid.
-        for (const x of [...results.values(), ...inputs.filter(isOnHost)]) this.residents.release(x);
-        this.pool.drain();
+        for (const x of [...results.values(), ...inputs.filter(isOnHost)]) this.#residents.release(x);
+        this.#pool.drain();
       }
     });
     return program.outputs.map(({ id }) => byId.get(id) as Storage);
   }
 
   read(array: DeviceArray): Promise<HostArray> {
-    return this.queue.add(async () => {
+    return this.#queue.add(async () => {
       if (array.failure) throw array.failure;
-      await this.save([array, ...array.siblings]);
+      await this.#save([array, ...array.siblings]);
       return array.host as HostArray;
     });
   }
 
-  private async run(
-    program: Program,
-    inputs: readonly Input[],
-    results: Map<Place, DeviceArray>,
-  ): Promise<void> {
-    const { encoder, residents } = this;
+  async #run(program: Program, inputs: readonly Input[], results: Map<Place, DeviceArray>): Promise<void> {
+    const encoder = this.#encoder;
+    const residents = this.#residents;
     for (const input of inputs) if (!isOnHost(input) && input.failure) throw input.failure;
     // A loop whose length comes from the host is a stretch of a long run. Whatever that run may need in order to
     // go on without the device is copied to the host.
@@ -156,19 +154,19 @@ export class Gpu {
     const isStretch = program.commands.some(
       (command) => command.kind === "repeat" && command.limit && isInput(command.limit),
     );
-    if (isStretch) await this.save(residents.owners());
+    if (isStretch) await this.#save(residents.owners());
     const leaving = residents.excess().filter((owner) => !inputs.includes(owner));
-    await this.save(leaving);
+    await this.#save(leaving);
     for (const owner of leaving) residents.release(owner);
 
-    const linked = this.linked.get(program) ?? (await this.queue.checked(() => this.linker.link(program)));
-    this.linked.set(program, linked);
-    const copies = await this.queue.checked(async () => {
-      const pages = this.arena.pagesFor(program);
+    const linked = this.#linked.get(program) ?? (await this.#queue.checked(() => this.#linker.link(program)));
+    this.#linked.set(program, linked);
+    const copies = await this.#queue.checked(async () => {
+      const pages = this.#arena.pagesFor(program);
       const regionOf = (place: Place): Region => ({ ...place, buffer: pages[place.page] });
       const given = new Map(program.inputs.map(({ id }, k) => [id, hostCopyOf(inputs[k])]));
       const known = ({ id }: Place) => given.get(id);
-      for (const [k, input] of inputs.entries()) this.send(input, regionOf(program.inputs[k]));
+      for (const [k, input] of inputs.entries()) this.#send(input, regionOf(program.inputs[k]));
       await perform(program.commands, {
         encoder,
         pipelines: linked.pipelines,
@@ -186,31 +184,31 @@ export class Gpu {
   }
 
   /** Puts an input in its place in the arena. A large one stays on the device for the next program. */
-  private send(input: Input, to: Region): void {
-    let buffer = this.residents.bufferOf(input);
+  #send(input: Input, to: Region): void {
+    let buffer = this.#residents.bufferOf(input);
     if (!buffer) {
       const data = hostCopyOf(input) as HostArray;
       if (data.length <= SMALL || !isOnHost(input)) {
-        this.encoder.upload(data, to.buffer, to.offset);
+        this.#encoder.upload(data, to.buffer, to.offset);
         return;
       }
-      buffer = this.residents.admit(input, data.byteLength);
-      this.encoder.upload(data, buffer, 0);
+      buffer = this.#residents.admit(input, data.byteLength);
+      this.#encoder.upload(data, buffer, 0);
     }
-    this.encoder.copy({ ...to, buffer, offset: 0 }, to.buffer, to.offset);
+    this.#encoder.copy({ ...to, buffer, offset: 0 }, to.buffer, to.offset);
   }
 
   /** Gives each array a copy on the host. */
-  private async save(arrays: readonly Input[]): Promise<void> {
+  async #save(arrays: readonly Input[]): Promise<void> {
     const unsaved = [...new Set(arrays)].filter((x) => !hostCopyOf(x)) as DeviceArray[];
     if (unsaved.length === 0) return;
     const regions = unsaved.map((x) => ({
       dtype: x.dtype,
       size: x.size,
-      buffer: this.residents.bufferOf(x) as GPUBuffer,
+      buffer: this.#residents.bufferOf(x) as GPUBuffer,
       offset: 0,
     }));
-    const copies = await this.queue.checked(() => this.encoder.read(regions));
+    const copies = await this.#queue.checked(() => this.#encoder.read(regions));
     for (const [k, array] of unsaved.entries()) array.host = copies[k];
   }
 }

@@ -19,20 +19,20 @@ const MAX_STAGING_BYTES = 2 ** 26;
 
 /** Collects commands, and submits them when the host needs a result or when they have grown long. */
 export class Encoder {
-  private readonly device: GPUDevice;
-  private readonly pool: Pool;
-  private commands: GPUCommandEncoder | undefined;
-  private pass: GPUComputePassEncoder | undefined;
-  private work = 0;
-  private launches = 0;
+  readonly #device: GPUDevice;
+  readonly #pool: Pool;
+  #commands: GPUCommandEncoder | undefined;
+  #pass: GPUComputePassEncoder | undefined;
+  #work = 0;
+  #launches = 0;
 
   constructor(device: GPUDevice, pool: Pool) {
-    this.device = device;
-    this.pool = pool;
+    this.#device = device;
+    this.#pool = pool;
   }
 
   get isFull(): boolean {
-    return this.work >= MAX_SUBMITTED_WORK || this.launches >= MAX_SUBMITTED_LAUNCHES;
+    return this.#work >= MAX_SUBMITTED_WORK || this.#launches >= MAX_SUBMITTED_LAUNCHES;
   }
 
   launch(
@@ -42,42 +42,48 @@ export class Encoder {
     groups: number,
     work: number,
   ): void {
-    this.pass ??= this.outsidePass().beginComputePass();
-    this.pass.setPipeline(pipeline);
-    this.pass.setBindGroup(0, bindings, [offset]);
-    this.pass.dispatchWorkgroups(groups);
-    this.work += work;
-    this.launches++;
+    this.#pass ??= this.#outsidePass().beginComputePass();
+    this.#pass.setPipeline(pipeline);
+    this.#pass.setBindGroup(0, bindings, [offset]);
+    this.#pass.dispatchWorkgroups(groups);
+    this.#work += work;
+    this.#launches++;
     tally.totals.dispatches++;
   }
 
   copy(from: Region, to: GPUBuffer, offset: number): void {
     if (from.size > 0)
-      this.outsidePass().copyBufferToBuffer(from.buffer, from.offset, to, offset, 4 * from.size);
+      this.#outsidePass().copyBufferToBuffer(from.buffer, from.offset, to, offset, 4 * from.size);
   }
 
   /** Takes effect before every command that is not yet submitted. */
   upload(data: HostArray, to: GPUBuffer, offset: number): void {
     if (data.length > 0)
-      this.device.queue.writeBuffer(to, offset, data.buffer as ArrayBuffer, data.byteOffset, data.byteLength);
+      this.#device.queue.writeBuffer(
+        to,
+        offset,
+        data.buffer as ArrayBuffer,
+        data.byteOffset,
+        data.byteLength,
+      );
   }
 
   submit(): void {
-    if (!this.commands) return;
-    const commands = this.outsidePass();
+    if (!this.#commands) return;
+    const commands = this.#outsidePass();
     this.abandon();
-    this.device.queue.submit([commands.finish()]);
+    this.#device.queue.submit([commands.finish()]);
     tally.totals.submissions++;
   }
 
   abandon(): void {
-    [this.commands, this.pass, this.work, this.launches] = [undefined, undefined, 0, 0];
+    [this.#commands, this.#pass, this.#work, this.#launches] = [undefined, undefined, 0, 0];
   }
 
   /** Submits, and waits until the device is done, so that the host never runs far ahead. */
   async drain(): Promise<void> {
     this.submit();
-    await this.device.queue.onSubmittedWorkDone();
+    await this.#device.queue.onSubmittedWorkDone();
   }
 
   /** The elements of some regions, after all commands so far. */
@@ -91,13 +97,13 @@ export class Encoder {
         batch.push(region);
         bytes += 4 * region.size;
       }
-      arrays.push(...(await this.readTogether(batch, bytes)));
+      arrays.push(...(await this.#readTogether(batch, bytes)));
     }
     return arrays;
   }
 
-  private async readTogether(regions: readonly Region[], bytes: number): Promise<HostArray[]> {
-    const staging = this.pool.take(bytes, Usage.mapRead | Usage.copyTarget);
+  async #readTogether(regions: readonly Region[], bytes: number): Promise<HostArray[]> {
+    const staging = this.#pool.take(bytes, Usage.mapRead | Usage.copyTarget);
     let end = 0;
     const starts = regions.map((region) => {
       this.copy(region, staging, end);
@@ -112,14 +118,14 @@ export class Encoder {
       return regions.map(({ dtype, size }, k) => new arrayTypes[dtype](mapped, starts[k], size).slice());
     } finally {
       staging.unmap();
-      this.pool.give(staging);
+      this.#pool.give(staging);
     }
   }
 
-  private outsidePass(): GPUCommandEncoder {
-    this.pass?.end();
-    this.pass = undefined;
-    this.commands ??= this.device.createCommandEncoder();
-    return this.commands;
+  #outsidePass(): GPUCommandEncoder {
+    this.#pass?.end();
+    this.#pass = undefined;
+    this.#commands ??= this.#device.createCommandEncoder();
+    return this.#commands;
   }
 }

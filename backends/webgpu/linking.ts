@@ -16,20 +16,20 @@ export interface Linked {
 
 /** Compiles programs for a device. They share the pipelines of equal shaders. */
 export class Linker {
-  private readonly device: GPUDevice;
+  readonly #device: GPUDevice;
   /** By their code, in the order of their last use. */
-  private readonly pipelines = new Map<string, GPUComputePipeline>();
+  readonly #pipelines = new Map<string, GPUComputePipeline>();
   /** By the number of pages. */
-  private readonly layouts: GPUBindGroupLayout[] = [];
+  readonly #layouts: GPUBindGroupLayout[] = [];
 
   constructor(device: GPUDevice) {
-    this.device = device;
+    this.#device = device;
   }
 
   async link({ shaders, parts, pageBytes }: Program): Promise<Linked> {
-    const { device } = this;
-    const layout = this.layoutFor(pageBytes.length);
-    const pipelines = await Promise.all(shaders.map((code) => this.pipelineFor(code, layout)));
+    const device = this.#device;
+    const layout = this.#layoutFor(pageBytes.length);
+    const pipelines = await Promise.all(shaders.map((code) => this.#pipelineFor(code, layout)));
 
     const words = new Int32Array((Math.max(parts.length, 1) * LAUNCH_BYTES) / 4);
     for (const [k, part] of parts.entries()) words.set(part, (k * LAUNCH_BYTES) / 4);
@@ -52,18 +52,19 @@ export class Linker {
     };
   }
 
-  private layoutFor(pages: number): GPUBindGroupLayout {
+  #layoutFor(pages: number): GPUBindGroupLayout {
     const kinds: GPUBufferBindingLayout[] = [
       { type: "uniform", hasDynamicOffset: true },
       ...repeated(pages, { type: "storage" as const }),
     ];
     const entries = kinds.map((buffer, binding) => ({ binding, visibility: COMPUTE, buffer }));
-    this.layouts[pages] ??= this.device.createBindGroupLayout({ entries });
-    return this.layouts[pages];
+    this.#layouts[pages] ??= this.#device.createBindGroupLayout({ entries });
+    return this.#layouts[pages];
   }
 
-  private async pipelineFor(code: string, bindings: GPUBindGroupLayout): Promise<GPUComputePipeline> {
-    const { device, pipelines } = this;
+  async #pipelineFor(code: string, bindings: GPUBindGroupLayout): Promise<GPUComputePipeline> {
+    const device = this.#device;
+    const pipelines = this.#pipelines;
     const pipeline =
       pipelines.get(code) ??
       (await device.createComputePipelineAsync({

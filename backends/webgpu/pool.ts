@@ -15,37 +15,37 @@ function sizeClassOf(bytes: number): number {
 
 /** Device buffers, reused. Commands run in order, so a buffer may be given back once its last use is submitted. */
 export class Pool {
-  private readonly device: GPUDevice;
-  private readonly idle = new Map<string, GPUBuffer[]>();
-  private idleBytes = 0;
-  private idleCount = 0;
+  readonly #device: GPUDevice;
+  readonly #idle = new Map<string, GPUBuffer[]>();
+  #idleBytes = 0;
+  #idleCount = 0;
 
   constructor(device: GPUDevice) {
-    this.device = device;
+    this.#device = device;
   }
 
   take(bytes: number, usage: number): GPUBuffer {
-    const size = Math.max(bytes, Math.min(sizeClassOf(bytes), this.device.limits.maxBufferSize));
-    const buffer = this.idle.get(`${usage} ${size}`)?.pop();
+    const size = Math.max(bytes, Math.min(sizeClassOf(bytes), this.#device.limits.maxBufferSize));
+    const buffer = this.#idle.get(`${usage} ${size}`)?.pop();
     if (buffer) {
-      this.idleBytes -= size;
-      this.idleCount--;
+      this.#idleBytes -= size;
+      this.#idleCount--;
       return buffer;
     }
     tally.totals.gpuBytes += size;
-    return this.device.createBuffer({ size, usage });
+    return this.#device.createBuffer({ size, usage });
   }
 
   give(buffer: GPUBuffer): void {
-    if (this.idleBytes + buffer.size > MAX_IDLE_BYTES || this.idleCount >= MAX_IDLE_BUFFERS) {
+    if (this.#idleBytes + buffer.size > MAX_IDLE_BYTES || this.#idleCount >= MAX_IDLE_BUFFERS) {
       this.discard(buffer);
       return;
     }
     const key = `${buffer.usage} ${buffer.size}`;
-    if (!this.idle.has(key)) this.idle.set(key, []);
-    this.idle.get(key)?.push(buffer);
-    this.idleBytes += buffer.size;
-    this.idleCount++;
+    if (!this.#idle.has(key)) this.#idle.set(key, []);
+    this.#idle.get(key)?.push(buffer);
+    this.#idleBytes += buffer.size;
+    this.#idleCount++;
   }
 
   discard(buffer: GPUBuffer): void {
@@ -55,9 +55,9 @@ export class Pool {
 
   /** Frees the idle buffers. */
   drain(): void {
-    for (const buffer of [...this.idle.values()].flat()) this.discard(buffer);
-    this.idle.clear();
-    this.idleBytes = 0;
-    this.idleCount = 0;
+    for (const buffer of [...this.#idle.values()].flat()) this.discard(buffer);
+    this.#idle.clear();
+    this.#idleBytes = 0;
+    this.#idleCount = 0;
   }
 }

@@ -6,14 +6,14 @@ const ERROR_KINDS = ["validation", "out-of-memory", "internal"] as const;
 export class Queue {
   /** Why the device is gone, once it is. */
   loss: string | undefined;
-  private readonly device: GPUDevice;
-  private readonly cleanUp: () => void;
-  private last: Promise<unknown> = Promise.resolve();
+  readonly #device: GPUDevice;
+  readonly #cleanUp: () => void;
+  #last: Promise<unknown> = Promise.resolve();
 
   /** `cleanUp` is called after a job has failed, and before the next starts. */
   constructor(device: GPUDevice, cleanUp: () => void) {
-    this.device = device;
-    this.cleanUp = cleanUp;
+    this.#device = device;
+    this.#cleanUp = cleanUp;
     device.lost.then(({ message, reason }) => {
       this.loss = message.trim().replace(/\.$/, "") || reason;
     });
@@ -21,27 +21,27 @@ export class Queue {
 
   /** Calls `job` after all earlier ones have ended. */
   add<Result>(job: () => Promise<Result>): Promise<Result> {
-    const result = this.last.then(job);
-    this.last = result.catch(() => {});
+    const result = this.#last.then(job);
+    this.#last = result.catch(() => {});
     return result;
   }
 
   /** The result of `work`, provided that the device has reported nothing against it. For use inside a job. */
   async checked<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.loss !== undefined) throw this.failure();
-    for (const kind of ERROR_KINDS) this.device.pushErrorScope(kind);
+    if (this.loss !== undefined) throw this.#failure();
+    for (const kind of ERROR_KINDS) this.#device.pushErrorScope(kind);
     const [outcome] = await Promise.allSettled([work()]);
     const reports = await Promise.all(
-      ERROR_KINDS.map(() => this.device.popErrorScope().catch((error: Error) => error)),
+      ERROR_KINDS.map(() => this.#device.popErrorScope().catch((error: Error) => error)),
     );
     const report = reports.find((error) => error);
     if (outcome.status === "fulfilled" && !report && this.loss === undefined) return outcome.value;
-    this.cleanUp();
+    this.#cleanUp();
     const thrown = outcome.status === "rejected" ? outcome.reason : undefined;
-    throw thrown instanceof SteinflowError ? thrown : this.failure(report ?? thrown);
+    throw thrown instanceof SteinflowError ? thrown : this.#failure(report ?? thrown);
   }
 
-  private failure(cause?: { message: string }): SteinflowError {
+  #failure(cause?: { message: string }): SteinflowError {
     const message =
       this.loss === undefined
         ? `the device reported an error: ${cause?.message.trim()}\nCall setBackend("wasm") to go on without it.`

@@ -9,56 +9,56 @@ export type Counters = readonly string[];
 /** Writes statements. An expression is computed once for each value of the counters that it depends on. */
 export class Writer {
   readonly memory: Memory;
-  private readonly isStrict: boolean;
-  private readonly lines: string[] = [];
-  private known = new Map<string, Scalar>();
-  private names = 0;
+  readonly #isStrict: boolean;
+  readonly #lines: string[] = [];
+  #known = new Map<string, Scalar>();
+  #names = 0;
 
   constructor(memory: Memory, isStrict: boolean) {
     this.memory = memory;
-    this.isStrict = isStrict;
+    this.#isStrict = isStrict;
   }
 
   get text(): string {
-    return this.lines.join("\n");
+    return this.#lines.join("\n");
   }
 
   line(text: string): void {
-    this.lines.push(text);
+    this.#lines.push(text);
   }
 
   /** Gives a value a name. */
   declare(value: string, keyword: "let" | "var" = "let"): string {
-    const name = `v${this.names++}`;
+    const name = `v${this.#names++}`;
     this.line(`${keyword} ${name} = ${value};`);
     return name;
   }
 
   /** `header { … }`. What is computed inside is forgotten afterwards. */
   block(header: string, body: () => void): void {
-    const outside = this.known;
-    this.known = new Map(outside);
+    const outside = this.#known;
+    this.#known = new Map(outside);
     this.line(`${header} {`);
     body();
     this.line("}");
-    this.known = outside;
+    this.#known = outside;
   }
 
   /** Says where the bits of an expression are found, so that it is not computed. */
   provide(expr: Expr, counters: Counters, bits: string): void {
     const key = keyOf(expr, counters);
-    if (!this.known.has(key)) this.known.set(key, asBits(expr.dtype, this.declare(bits)));
+    if (!this.#known.has(key)) this.#known.set(key, asBits(expr.dtype, this.declare(bits)));
   }
 
   scalar(root: Expr, counters: Counters): Scalar {
-    const lookUp = (expr: Expr) => this.known.get(keyOf(expr, counters));
+    const lookUp = (expr: Expr) => this.#known.get(keyOf(expr, counters));
     const pending = [root];
     while (pending.length > 0) {
       const expr = pending[pending.length - 1];
       const missing = lookUp(expr) ? undefined : expr.args.find((arg) => !lookUp(arg));
       if (missing) pending.push(missing);
       else if (lookUp(expr)) pending.pop();
-      else this.known.set(keyOf(expr, counters), this.compute(expr, counters));
+      else this.#known.set(keyOf(expr, counters), this.#compute(expr, counters));
     }
     return lookUp(root) as Scalar;
   }
@@ -71,7 +71,7 @@ export class Writer {
     return [...terms, ...(offset !== 0 || terms.length === 0 ? [offset] : [])].join(" + ");
   }
 
-  private compute(expr: Expr, counters: Counters): Scalar {
+  #compute(expr: Expr, counters: Counters): Scalar {
     const { op, dtype, buffer, index } = expr;
     if (op === "constant") {
       // Named, because WGSL refuses arithmetic on literals that overflows.
@@ -85,7 +85,7 @@ export class Writer {
     const operands = expr.args.map((arg) => this.scalar(arg, counters));
     const bits = bitOperation(expr, operands);
     if (bits) return asBits(dtype, this.declare(bits));
-    const value = operation(expr, (operand) => this.scalar(operand, counters).value, this.isStrict);
+    const value = operation(expr, (operand) => this.scalar(operand, counters).value, this.#isStrict);
     if (op !== "host") return asValue(dtype, this.declare(value));
     const result = this.declare(operands[1].value, "var");
     this.line(`if (${operands[0].value} != 0u) { ${result} = ${value}; }`);
