@@ -1,5 +1,7 @@
 import { describe, SteinflowError, Tensor, tensor, tree } from "../core/index.ts";
 
+export { requireOptions } from "../core/index.ts";
+
 /** A real-valued setting. As a tensor it can be differentiated. */
 export type Setting = number | Tensor;
 
@@ -33,21 +35,6 @@ export function requireSetting(
 /** A setting in the precision of `like`. */
 export const settingLike = (value: Setting, like: Tensor): Tensor =>
   value instanceof Tensor ? value.astype(like.dtype) : tensor(value, { dtype: like.dtype });
-
-/** Refuses options that would otherwise be ignored, such as a misspelt name. */
-export function requireOptions(operation: string, options: unknown, known: readonly string[]): void {
-  const isObject = typeof options === "object" && options !== null && !(options instanceof Tensor);
-  const unknown = isObject ? Object.keys(options).find((name) => !known.includes(name)) : undefined;
-  if (isObject && unknown === undefined) return;
-  const problem = isObject
-    ? `there is no option "${unknown}"`
-    : `expected options, but got ${describe(options)}`;
-  throw new SteinflowError(
-    "argument",
-    operation,
-    `${problem}. Pass an object with any of: ${known.join(", ")}.`,
-  );
-}
 
 export const isFloat = (x: Tensor): boolean => x.dtype === "float32" || x.dtype === "float64";
 

@@ -1,6 +1,7 @@
 import { isFloat } from "../core/dtype.ts";
 import { describe, requireFunction, SteinflowError } from "../core/errors.ts";
 import type { Graph } from "../core/graph.ts";
+import { requireOptions } from "../core/options.ts";
 import type { Tangent } from "../core/primitive.ts";
 import { literal } from "../core/primitives/index.ts";
 import { repeated } from "../core/shape.ts";
@@ -10,7 +11,6 @@ import { jvpGraph, tangentsFor } from "./jvp.ts";
 import {
   type Arguments,
   pick,
-  requireOptions,
   requirePair,
   requireResult,
   traceSparse,

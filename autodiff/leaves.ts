@@ -113,14 +113,6 @@ export function requirePair<Pair>(operation: string, form: string, result: Pair)
   throw new SteinflowError("argument", operation, message);
 }
 
-/** Refuses options that are no object or have unknown names, which are usually typing slips. */
-export function requireOptions(operation: string, options: unknown, names: readonly string[]): void {
-  const isObject = typeof options === "object" && options !== null && !Array.isArray(options);
-  if (isObject && Object.keys(options).every((name) => names.includes(name))) return;
-  const message = `got ${describe(options)} as options. Pass an object with any of {${names.join(", ")}}.`;
-  throw new SteinflowError("argument", operation, message);
-}
-
 /** The length of the leading axis, which all of `leaves` must share. */
 export function leadingLength(operation: string, what: string, leaves: readonly Tensor[]): number {
   const length = leaves[0]?.shape[0];

@@ -3,6 +3,7 @@ import { isFloat } from "../core/dtype.ts";
 import { describe, requireCount, requireFunction, SteinflowError } from "../core/errors.ts";
 import type { Graph } from "../core/graph.ts";
 import { random } from "../core/index.ts";
+import { requireOptions } from "../core/options.ts";
 import type { Tangent } from "../core/primitive.ts";
 import { iota, literal, scale, stopGradientPrimitive, where } from "../core/primitives/index.ts";
 import { range, type Spec, sameShape, sizeOf } from "../core/shape.ts";
@@ -10,7 +11,7 @@ import type { Tensor } from "../core/tensor.ts";
 import { map, type Tensors } from "../core/tree.ts";
 import { type Argnums, differentiate, selectArguments, vjpGraph } from "./grad.ts";
 import { jvp, jvpGraph } from "./jvp.ts";
-import { type Arguments, requireOptions, traceTree, zerosOf } from "./leaves.ts";
+import { type Arguments, traceTree, zerosOf } from "./leaves.ts";
 import { vmapLeaves } from "./vmap.ts";
 
 /** The same tree, but a constant to every derivative. */

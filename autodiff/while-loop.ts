@@ -1,6 +1,7 @@
 import { applyAll } from "../core/apply.ts";
 import { requireCount, requireFunction, SteinflowError } from "../core/errors.ts";
 import { type Graph, replay } from "../core/graph.ts";
+import { requireOptions } from "../core/options.ts";
 import type { Primitive, Tangent } from "../core/primitive.ts";
 import { literal, where } from "../core/primitives/index.ts";
 import { repeated } from "../core/shape.ts";
@@ -10,7 +11,7 @@ import { flatten, type Tensors } from "../core/tree.ts";
 import { traceLoop } from "./carry.ts";
 import { requirePredicate } from "./cond.ts";
 import { jvpGraph, tangentsReach } from "./jvp.ts";
-import { cut, fixpoint, isPresent, pick, requireOptions, requireResult, unpick, zerosOf } from "./leaves.ts";
+import { cut, fixpoint, isPresent, pick, requireResult, unpick, zerosOf } from "./leaves.ts";
 import { linearizeScan } from "./scan/derivatives.ts";
 import { type Mapped, vmapGraph, vmapLeaves, withBatchAxis } from "./vmap.ts";
 

@@ -8,6 +8,21 @@ export type Tangent = Tensor | null;
 /** One element of a result. `dtype` is that of the last input; storing the number rounds or wraps it. */
 export type ElementValue<Params> = (operands: number[], dtype: DType, params: Params) => number;
 
+/** A call of one export of wasm/: `name(...inputs, ...outputs, scratch, ...integers)`. */
+export interface RoutineCall {
+  name: string;
+  /** The routine assumes nothing about the contents of its scratch space. */
+  scratchBytes: number;
+  integers: number[];
+}
+
+/** A fixed kernel that a primitive brings along, so that a bundle which lacks the one lacks the other too. */
+export interface OwnRoutine<Params = unknown> {
+  /** A compiled module of wasm/, in hex. */
+  readonly module: string;
+  call(inputs: readonly Spec[], params: Params): RoutineCall;
+}
+
 /** An operation of the IR, with all its rules. Rules are written in ordinary operations, so they nest. */
 // biome-ignore lint/suspicious/noExplicitAny: a graph holds primitives of many parameter types
 export interface Primitive<Params = any> {
@@ -18,8 +33,7 @@ export interface Primitive<Params = any> {
   readonly rearranges?: boolean;
   /** For a solver: why it would turn finite numbers into NaN, and what to try. */
   readonly failure?: string;
-  /** The WASM module with its fixed kernel, in hex, if that is not the common one. Bundlers drop the two together. */
-  readonly routines?: string;
+  readonly routine?: OwnRoutine<Params>;
   infer(inputs: readonly Spec[], params: Params): Spec[];
   /** For an elementwise primitive. With it, an operation on literals becomes a literal. */
   value?: ElementValue<Params>;
@@ -43,7 +57,7 @@ export interface Primitive<Params = any> {
 export interface Rules<Params>
   extends Pick<
     Primitive<Params>,
-    "name" | "kind" | "rearranges" | "failure" | "routines" | "value" | "simplify"
+    "name" | "kind" | "rearranges" | "failure" | "routine" | "value" | "simplify"
   > {
   infer(inputs: readonly Spec[], params: Params): Spec;
   /** A primitive that is linear in its first input and has no other float input can say `"linear"`. */

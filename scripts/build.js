@@ -1,7 +1,8 @@
 // Compiles wasm/ with AssemblyScript, embeds the result, and compiles the TypeScript into dist/.
 import { spawnSync } from "node:child_process";
-import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, extname, join, relative, sep } from "node:path";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, extname, join } from "node:path";
+import { bundleForNode, bundleWebGpu } from "./bundle.js";
 import {
   exists,
   fingerprint,
@@ -42,56 +43,6 @@ async function buildRoutines(entry, generatedPath) {
     fail(`${entry} has static data, which would overwrite that of wasm/index.ts in their one memory.`);
   // Hex is longer than base64, but gzip sees its repeats, and so it ends a fifth shorter.
   write(generatedPath, `${header}\nexport const routines: string = "${files[".wasm"].toString("hex")}";\n`);
-}
-
-/**
- * The WebGPU back end is loaded all at once or never, so it becomes one module. A minifier cannot enter the strings
- * of its WGSL, so their comments and indentation go here.
- */
-async function bundleWebGpu() {
-  const folder = join(root, "dist/backends/webgpu");
-  const compact = (code) => code.replace(/^\s*\/\/.*\n|^ +/gm, "");
-  const setup = (bundler) => {
-    bundler.onResolve({ filter: /^\./ }, ({ path, resolveDir }) => {
-      const fromFolder = relative(folder, join(resolveDir, path)).replaceAll(sep, "/");
-      if (fromFolder === "presence.js") return { path: "./presence.js", external: true };
-      return fromFolder.startsWith("..") ? { path: fromFolder, external: true } : undefined;
-    });
-    bundler.onLoad({ filter: /\.js$/ }, ({ path }) => ({ contents: compact(readFileSync(path, "utf8")) }));
-  };
-  const entry = join(folder, "adapter.js");
-  const { build } = await import("esbuild");
-  await build({
-    absWorkingDir: root,
-    entryPoints: [entry],
-    outfile: entry,
-    allowOverwrite: true,
-    bundle: true,
-    format: "esm",
-    plugins: [{ name: "webgpu", setup }],
-    logLevel: "error",
-  });
-}
-
-/** Node spends far longer on finding and loading hundreds of modules than on a first result, so it gets few. */
-async function bundleForNode() {
-  const { build } = await import("esbuild");
-  await build({
-    absWorkingDir: root,
-    entryPoints: { index: "dist/index.js", node: "dist/node.js", cli: "dist/cli/main.js" },
-    outdir: "dist/bundled",
-    bundle: true,
-    splitting: true,
-    format: "esm",
-    platform: "node",
-    packages: "external",
-    // Names stay, for stack traces.
-    minifyWhitespace: true,
-    minifySyntax: true,
-    lineLimit: 160,
-    logLevel: "error",
-  });
-  chmodSync(join(root, "dist/bundled/cli.js"), 0o755);
 }
 
 async function buildTypeScript() {

@@ -40,6 +40,7 @@ export const sourceFingerprint = () =>
     "tsconfig.json",
     "package-lock.json",
     "scripts/build.js",
+    "scripts/bundle.js",
   ]);
 
 export const isBuilt = () =>

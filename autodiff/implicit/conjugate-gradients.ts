@@ -2,9 +2,9 @@ import { describe, requireCount, requireFunction, SteinflowError } from "../../c
 import { where } from "../../core/index.ts";
 import { floatTypeOf } from "../../core/linalg.ts";
 import { requireTensor } from "../../core/operations/promotion.ts";
+import { requireOptions } from "../../core/options.ts";
 import { sameShape } from "../../core/shape.ts";
 import { Tensor } from "../../core/tensor.ts";
-import { requireOptions } from "../leaves.ts";
 import { whileLoop } from "../while-loop.ts";
 import { applySolution } from "./solution.ts";
 import { symmetricSolvePrimitive } from "./symmetric-solve.ts";

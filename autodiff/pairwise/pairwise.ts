@@ -1,11 +1,12 @@
 import { isFloat } from "../../core/dtype.ts";
 import { describe, requireFunction, SteinflowError } from "../../core/errors.ts";
+import { requireOptions } from "../../core/options.ts";
 import { literal, where } from "../../core/primitives/index.ts";
 import { sliceSpec } from "../../core/shape.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { transforming } from "../../core/trace.ts";
 import { flatten } from "../../core/tree.ts";
-import { cut, leadingLength, requireOptions, traceTree } from "../leaves.ts";
+import { cut, leadingLength, traceTree } from "../leaves.ts";
 import { stopGradient } from "../operators.ts";
 import { hoistOneSided, type PairTerm } from "./hoist.ts";
 import { type Grid, pairwiseLeaves } from "./primitive.ts";

@@ -1,20 +1,12 @@
 import { tensor } from "../../core/creation.ts";
 import { describe, requireCount, requireFunction, SteinflowError } from "../../core/errors.ts";
+import { requireOptions } from "../../core/options.ts";
 import { sliceSpec } from "../../core/shape.ts";
 import { Tensor } from "../../core/tensor.ts";
 import { isTransforming } from "../../core/trace.ts";
 import { type Flattened, flatten, type Tensors } from "../../core/tree.ts";
 import { traceLoop } from "../carry.ts";
-import {
-  type Arguments,
-  cut,
-  leadingLength,
-  pick,
-  requireOptions,
-  requirePair,
-  requireResult,
-  unpick,
-} from "../leaves.ts";
+import { type Arguments, cut, leadingLength, pick, requirePair, requireResult, unpick } from "../leaves.ts";
 import { replayWidened, widenedInputs } from "../precision.ts";
 import { applyScan, type Course, scanLeaves } from "./primitive.ts";
 

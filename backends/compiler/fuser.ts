@@ -115,7 +115,7 @@ export class Fuser {
     this.schedule.addStep({
       kind: "routine",
       name: primitive.name,
-      routines: primitive.routines,
+      own: primitive.routine,
       params,
       specs: equation.inputs,
       inputs: inputs.map((input) => this.store(input)),

@@ -1,3 +1,4 @@
+import type { OwnRoutine } from "../../core/primitive.ts";
 import type { Spec } from "../../core/shape.ts";
 import {
   type Buffer,
@@ -34,8 +35,7 @@ export interface Kernel {
 export interface Routine {
   readonly kind: "routine";
   readonly name: string;
-  /** As in `Primitive`. */
-  readonly routines?: string;
+  readonly own?: OwnRoutine;
   readonly params: unknown;
   readonly specs: readonly Spec[];
   readonly inputs: readonly Buffer[];

@@ -21,7 +21,7 @@ export function instantiate(plan: Plan): Executable {
   const steps = allSteps(plan.steps);
   tally.compiled(steps, program.constantsAddress - ARENA_START);
   const modules = new Set(
-    steps.flatMap((step) => (step.kind === "routine" ? [loadRoutines(step.routines)] : [])),
+    steps.flatMap((step) => (step.kind === "routine" ? [loadRoutines(step.own?.module)] : [])),
   );
   return link(program, Object.assign({}, ...modules));
 }

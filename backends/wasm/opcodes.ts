@@ -1,6 +1,5 @@
 /** The instructions that the emitter uses, as numbered in the WebAssembly specification. */
 export const Op = {
-  block: 0x02,
   loop: 0x03,
   if: 0x04,
   else: 0x05,
@@ -11,13 +10,10 @@ export const Op = {
   select: 0x1b,
   get: 0x20,
   set: 0x21,
-  tee: 0x22,
   load: 0x28,
   store: 0x36,
   constant: 0x41,
-  isZero: 0x45,
   less: 0x48,
-  atLeast: 0x4e,
   add: 0x6a,
   sub: 0x6b,
   mul: 0x6c,

@@ -1,4 +1,5 @@
 import { SteinflowError } from "../../core/errors.ts";
+import type { RoutineCall } from "../../core/primitive.ts";
 import { repeated } from "../../core/shape.ts";
 import type { Buffer } from "../compiler/expression.ts";
 import { planMemory } from "../compiler/memory.ts";
@@ -7,7 +8,7 @@ import { Assembler, encodeModule, type Import } from "./assembler.ts";
 import { emitKernel } from "./kernel.ts";
 import { ARENA_START, isShared, panelOf, requireRoom } from "./linear-memory.ts";
 import { Op, Type } from "./opcodes.ts";
-import { type RoutineCall, routineCalls } from "./routines.ts";
+import { routineCalls } from "./routines.ts";
 import { quickened } from "./speculation.ts";
 import { chooseTiling, roundsOf } from "./tiling.ts";
 import { ConstantPool, HOST_FUNCTIONS } from "./vectors.ts";
@@ -30,7 +31,8 @@ const TASK_COST = 40_000;
 const WORTH_SPECULATING = 10_000;
 const SPREAD = HOST_FUNCTIONS.length;
 
-function callOf({ name, specs, params }: Routine): RoutineCall {
+function callOf({ name, own, specs, params }: Routine): RoutineCall {
+  if (own) return own.call(specs, params);
   if (name in routineCalls) return routineCalls[name](specs, params);
   throw new SteinflowError("backend", name, "the WASM back end has no kernel for it.");
 }

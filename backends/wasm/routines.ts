@@ -1,13 +1,6 @@
 import { bytesPerElement, type DType } from "../../core/dtype.ts";
+import type { RoutineCall } from "../../core/primitive.ts";
 import { type Spec, sizeOf, splitAt } from "../../core/shape.ts";
-
-/** A call of one export of wasm/: `name(...inputs, ...outputs, scratch, ...integers)`. */
-export interface RoutineCall {
-  name: string;
-  /** The routine assumes nothing about the contents of its scratch space. */
-  scratchBytes: number;
-  integers: number[];
-}
 
 // Signed and unsigned integers add alike.
 const suffixes: Record<DType, string> = {
@@ -61,50 +54,11 @@ function medianPairs([points]: readonly Spec[]): RoutineCall {
   };
 }
 
-/** A routine of wasm/linalg, on matrices [..., m, n]. Its scratch space is counted in float64 numbers. */
-function matrixCall(name: string, a: Spec, scratch: number, sizes: number[]): RoutineCall {
-  const count = sizeOf(a.shape.slice(0, -2));
-  return { name, scratchBytes: 8 * scratch, integers: [bytesPerElement(a.dtype), count, ...sizes] };
-}
-
-const onSquare =
-  (name: string, scratch: (n: number) => number) =>
-  ([a]: readonly Spec[]): RoutineCall => {
-    const [n] = a.shape.slice(-1);
-    return matrixCall(name, a, scratch(n), [n]);
-  };
-
-const onTall =
-  (name: string, scratch: (m: number, n: number) => number) =>
-  ([a]: readonly Spec[]): RoutineCall => {
-    const [m, n] = a.shape.slice(-2);
-    return matrixCall(name, a, scratch(m, n), [m, n]);
-  };
-
-const svdScratch = (m: number, n: number): number => n * (2 * m + 3 * n + 1);
-
-function solve([a, b]: readonly Spec[], { part, guarded }: { part: string; guarded: boolean }): RoutineCall {
-  const [n, width] = b.shape.slice(-2);
-  return matrixCall("solve", a, n * (n + width) + width, [
-    n,
-    width,
-    ["upper", "lower", "full"].indexOf(part),
-    Number(guarded),
-  ]);
-}
-
-/** The primitives that run as a fixed kernel, by name. */
+/** The primitives that run as a fixed kernel of the common module, by name. */
 // biome-ignore lint/suspicious/noExplicitAny: each primitive has its own type of parameters
 export const routineCalls: Record<string, (inputs: readonly Spec[], params: any) => RoutineCall> = {
   cumsum,
   argsort,
   scatterAdd,
   medianPairs,
-  cholesky: onSquare("cholesky", (n) => n * n),
-  solve,
-  logdet: onSquare("logdet", (n) => n * n + 1),
-  qr: onTall("qr", (m, n) => n * (2 * m + n)),
-  eigh: onSquare("eigh", (n) => 2 * n * (n + 1)),
-  svd: onTall("svd", svdScratch),
-  pseudoInverse: onTall("pseudoInverse", svdScratch),
 };

@@ -6,9 +6,6 @@ const ROUND_TRIP = 2 ** 24;
 const PER_OPERATION = 2 ** 15;
 const PER_ELEMENT_SENT = 16;
 
-/** The host takes part in these, or they have too little to do side by side. */
-const SERIAL = new Set(["while", "cholesky", "solve", "logdet", "qr", "eigh", "svd", "pseudoInverse"]);
-
 const elementsOf = (specs: readonly Spec[]): number =>
   specs.reduce((sum, { shape }) => sum + sizeOf(shape), 0);
 
@@ -34,7 +31,8 @@ function gainOf(graph: Graph, overhead: number): number {
       for (const body of inner) total += rounds * gainOf(body, overhead);
     } else if (name === "reduce") total += elementsOf(inputs);
     else if (!primitive.rearranges) total += elementsOf(outputs);
-    total -= overhead > 0 && SERIAL.has(name) ? ROUND_TRIP : overhead;
+    // The host takes part in a `while`, and a factorisation has too little to do side by side.
+    total -= overhead > 0 && (name === "while" || primitive.routine) ? ROUND_TRIP : overhead;
   }
   return total;
 }

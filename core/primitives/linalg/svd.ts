@@ -13,12 +13,12 @@ import {
   transposed,
   widthOf,
 } from "./matrix.ts";
-import { routines } from "./routines.generated.ts";
+import { pseudoInverseRoutine, svdRoutine } from "./routines.ts";
 
 /** U, s and V with A = U diag(s) Vᵀ, for m ≥ n. Townsend, "Differentiating the singular value decomposition". */
 export const svdPrimitive: Primitive<null> = {
   name: "svd",
-  routines,
+  routine: svdRoutine,
   infer([a]) {
     const n = widthOf(a);
     return [resultSpec(a, heightOf(a), n), resultSpec(a, n), resultSpec(a, n, n)];
@@ -40,7 +40,7 @@ export const svdPrimitive: Primitive<null> = {
 /** A⁺ for m ≥ n. Its derivative at constant rank is from Golub and Pereyra, "The differentiation of pseudo-inverses". */
 export const pseudoInversePrimitive: Primitive<null> = /* @__PURE__ */ primitive({
   name: "pseudoInverse",
-  routines,
+  routine: pseudoInverseRoutine,
   infer: ([a]) => resultSpec(a, widthOf(a), heightOf(a)),
   jvp([a], tangents, _, p) {
     const change = product(p, only(tangents));
