@@ -113,15 +113,16 @@ async function checkBundlers(folder, browser) {
   });
   await check("the size of the bundle", async () => {
     const sizeOf = (path) => gzipSync(readFileSync(join(folder, path)), { level: 9 }).length;
-    // The limit is on what the program loads to run. The WebGPU back end follows only where there is a GPU.
+    const whole = sizeOf("esbuild/svgd.js");
+    assert(whole < MOST_GZIPPED_BYTES, `${whole} bytes gzipped, but the limit is ${MOST_GZIPPED_BYTES}.`);
+    // Split, the WebGPU back end follows only where there is a GPU.
     const { outputs } = (await bundle("split", { splitting: true, metafile: true })).metafile;
     const loaded = new Set(["split/svgd.js"]);
     for (const file of loaded) {
       for (const { path, kind } of outputs[file].imports) if (kind === "import-statement") loaded.add(path);
     }
-    const bytes = [...loaded].reduce((total, path) => total + sizeOf(path), 0);
-    assert(bytes < MOST_GZIPPED_BYTES, `${bytes} bytes gzipped, but the limit is ${MOST_GZIPPED_BYTES}.`);
-    return `${bytes} bytes gzipped, or ${sizeOf("esbuild/svgd.js")} as one file with the WebGPU back end`;
+    const atFirst = [...loaded].reduce((total, path) => total + sizeOf(path), 0);
+    return `${whole} bytes gzipped as one file, and ${atFirst} with the WebGPU back end split off`;
   });
   await check("esbuild, in Node", async () => {
     assert.deepEqual((await bundle("server", { platform: "node" })).warnings, []);

@@ -1,6 +1,7 @@
 import { bytesPerElement, type DType } from "../../core/dtype.ts";
 import type { Assembler } from "./assembler.ts";
-import { Op, Simd } from "./opcodes.ts";
+import * as Op from "./opcodes/scalar.ts";
+import * as Simd from "./opcodes/simd.ts";
 import { partOf, type Vector, wideness } from "./vectors.ts";
 
 /** Where the lanes of a vector are: lane k at `pointer + address + k · stride`, plus its own `scatter`. */

@@ -1,7 +1,7 @@
 import type { DType } from "../../core/dtype.ts";
 import { identityOf, type Reducer } from "../compiler/plan.ts";
 import type { Assembler } from "./assembler.ts";
-import { Simd } from "./opcodes.ts";
+import * as Simd from "./opcodes/simd.ts";
 import { partOf, type Vector, type Vectors } from "./vectors.ts";
 
 /** A sum moves into a float64 total after this many terms, so that its error does not grow with its length. */

@@ -3,7 +3,9 @@ import { type Buffer, type Expr, type Index, indexKey } from "../compiler/expres
 import type { Access } from "./access.ts";
 import { SUM_BLOCK } from "./accumulator.ts";
 import type { Assembler } from "./assembler.ts";
-import { Op, Simd, Type } from "./opcodes.ts";
+import * as Op from "./opcodes/scalar.ts";
+import * as Simd from "./opcodes/simd.ts";
+import * as Type from "./opcodes/types.ts";
 import { type Tiling, variesByLane } from "./tiling.ts";
 import type { Vector } from "./vectors.ts";
 

@@ -1,4 +1,6 @@
-import { Op, Simd, Type } from "./opcodes.ts";
+import * as Op from "./opcodes/scalar.ts";
+import * as Simd from "./opcodes/simd.ts";
+import * as Type from "./opcodes/types.ts";
 
 function pushUnsigned(bytes: number[], value: number): void {
   let rest = value >>> 0;
@@ -91,9 +93,9 @@ export class Assembler {
 
   /** Takes its condition from the stack. */
   when(body: () => void, otherwise?: () => void): this {
-    this.op(Op.if, Type.none);
+    this.op(Op.ifTrue, Type.none);
     body();
-    if (otherwise) this.op(Op.else);
+    if (otherwise) this.op(Op.otherwise);
     otherwise?.();
     return this.op(Op.end);
   }

@@ -7,7 +7,8 @@ import { allSteps, type Kernel, type Plan, type Repeat, type Routine, type Step 
 import { Assembler, encodeModule, type Import } from "./assembler.ts";
 import { emitKernel } from "./kernel.ts";
 import { ARENA_START, isShared, panelOf, requireRoom } from "./linear-memory.ts";
-import { Op, Type } from "./opcodes.ts";
+import * as Op from "./opcodes/scalar.ts";
+import * as Type from "./opcodes/types.ts";
 import { routineCalls } from "./routines.ts";
 import { quickened } from "./speculation.ts";
 import { chooseTiling, roundsOf } from "./tiling.ts";

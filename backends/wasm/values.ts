@@ -3,7 +3,7 @@ import { type Buffer, type Expr, type Index, inOrderOfUse } from "../compiler/ex
 import { type Access, load } from "./access.ts";
 import type { Addresses, Copy, Scopes } from "./addresses.ts";
 import type { Assembler } from "./assembler.ts";
-import { Simd } from "./opcodes.ts";
+import * as Simd from "./opcodes/simd.ts";
 import { partsOf, type Tiling } from "./tiling.ts";
 import type { Vector, Vectors } from "./vectors.ts";
 

@@ -1,7 +1,8 @@
 import { arrayTypes, type DType, isFloat, roundTo } from "../../core/dtype.ts";
 import type { Expr, HostFunction } from "../compiler/expression.ts";
 import { type Assembler, hasMulAdd } from "./assembler.ts";
-import { arithmetic, Op, Simd } from "./opcodes.ts";
+import * as Op from "./opcodes/scalar.ts";
+import * as Simd from "./opcodes/simd.ts";
 
 /**
  * Four lanes of one value, as v128 locals. float64 takes two locals, unless the second would add nothing:
@@ -61,7 +62,7 @@ export class Vectors {
   /** Leaves the result of an operation in `arithmetic` on the stack. */
   push(op: string, dtype: DType, ...locals: number[]): Assembler {
     for (const local of locals) this.#code.get(local);
-    return this.#code.simd(arithmetic[op][COLUMN[dtype]]);
+    return this.#code.simd(Simd.arithmetic[op][COLUMN[dtype]]);
   }
 
   pushMulAdd(dtype: DType, a: number, b: number, c: number): Assembler {
@@ -146,12 +147,12 @@ export class Vectors {
     const code = this.#code;
     if (op === "mulAdd" && args[1].op === "constant" && args[1].value === 1) this.push("add", dtype, a, c);
     else if (op === "mulAdd") this.pushMulAdd(dtype, a, b, c);
-    else if (op === "and" || op === "or" || op === "xor") code.get(a).get(b).simd(Simd[op]);
+    else if (op === "and" || op === "or" || op === "xor") code.get(a).get(b).simd(Simd.bitwise[op]);
     else if (op === "shl" || op === "shr")
       code
         .get(a)
         .integer(value as number)
-        .simd(Simd[op][wideness(dtype)]);
+        .simd(Simd.shifts[op][wideness(dtype)]);
     else if (op === "abs" && COLUMN[dtype] === 3) code.get(a);
     else if (op === "scale") {
       const zero = code.get(a).get(a).simd(Simd.xor).keep();
