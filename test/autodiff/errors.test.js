@@ -35,7 +35,7 @@ const mistakes = [
   [() => grad(total)(x.astype("int32")), "dtype", /^grad: .*int32\[3\].*astype/],
   [() => grad(total)(new Float64Array(2)), "argument", /^grad: .*Float64Array.*tensor\(\)/],
   [() => grad(total, { argnums: 1 })(x), "argument", /^grad: argnums is 1.*1 argument/],
-  [() => grad(total, { argnum: 1 }), "argument", /^grad: .*\{argnum\}.*argnums/],
+  [() => grad(total, { argnum: 1 }), "argument", /^grad: .*"argnum".*argnums/],
   [() => grad(total, { hasAux: true })(x), "argument", /^grad: .*\[scalar, aux\]/],
   [() => grad((z) => z.sum().item())(x), "tracing", /grad/],
   [() => jvp(same, x, x), "argument", /^jvp: .*jvp\(f, \[x\], \[v\]\)/],

@@ -1,6 +1,18 @@
 import { readFileSync } from "node:fs";
 import test from "ava";
-import { concat, learnSampler, loadSampler, nn, optim, random, svgd, targets, tensor } from "steinflow";
+import {
+  concat,
+  learnSampler,
+  loadSampler,
+  nn,
+  optim,
+  random,
+  squaredKsd,
+  svgd,
+  targets,
+  tensor,
+  vmap,
+} from "steinflow";
 import { double, near, standardNormal } from "../stein-support.js";
 
 const initial = (key) => random.normal(key, [32, 2]);
@@ -51,6 +63,31 @@ test("a ridge 1,000 times longer than it is wide gets a head start, which is sav
   await near(t, standard.variance(0).sqrt(), [1, 1], 0.1);
   const loaded = loadSampler(JSON.stringify(await sampler.save()), { target });
   t.deepEqual(await loaded.apply(fresh).array(), await sampler.apply(fresh).array());
+});
+
+test("with more dimensions than particles, each coordinate keeps its spread", async (t) => {
+  const wide = (key) => random.normal(key, [24, 40]);
+  const sampler = await learnSampler((x) => standardNormal(x.sub(1).div(2)), { initial: wide, steps: 12 });
+  const standard = sampler
+    .apply(wide(random.key(99)))
+    .sub(1)
+    .div(2);
+  await near(t, standard.mean(0), Array(40).fill(0), 0.1);
+  await near(t, standard.variance(0).sqrt(), Array(40).fill(1), 0.1);
+});
+
+// Without the retreat from unstable steps, three of these ten end 7 to 16 times worse than the best.
+test("on a thin ring, the result hardly depends on the seed", async (t) => {
+  const target = targets.donut();
+  const starts = vmap(initial)(random.split(random.key(99), 8));
+  const results = [];
+  for (let seed = 0; seed < 10; seed++) {
+    const sampler = await learnSampler(target, { initial, steps: 20, seed });
+    t.deepEqual(sampler.warnings, []);
+    const ksds = vmap((start) => squaredKsd(sampler.apply(start), target))(starts);
+    results.push(await ksds.mean().item());
+  }
+  t.true(Math.max(...results) < 2 * Math.min(...results), `${results}`);
 });
 
 test("narrow modes get no head start, which would lose all but one", async (t) => {
@@ -158,7 +195,7 @@ test("files of format version 1 keep their meaning and their form", async (t) =>
   await near(t, dusvgd.apply(double([[8]])), 8 * 0.5 * 0.75);
   const preconditioned = loadSampler(fixture("preconditioned-v1"), { target: standardNormal });
   // Expected values: scripts/preconditioned-steps.py, which follows the manual's equations in NumPy.
-  const { start, end } = JSON.parse(fixture("preconditioned-v1-steps"));
+  const { start, end } = JSON.parse(fixture("preconditioned-v1-steps")).plain;
   await near(t, preconditioned.apply(double(start)), end);
   t.deepEqual(await preconditioned.save(), JSON.parse(fixture("preconditioned-v1")));
   t.throws(() => preconditioned.apply(double([[1]])), { message: /learned in 2 dimension/ });
@@ -168,6 +205,21 @@ test("files of format version 1 keep their meaning and their form", async (t) =>
   t.throws(() => loadSampler(fixture("dusvgd-v1").replace("dusvgd", "newer")), {
     message: /no method "newer"/,
   });
+});
+
+test("a head start and the kernels on single coordinates follow the manual, also once saved", async (t) => {
+  const { params, start, end } = JSON.parse(fixture("preconditioned-v1-steps")).full;
+  const { mean, factor, ...rest } = Object.fromEntries(
+    Object.entries(params).map(([k, v]) => [k, double(v)]),
+  );
+  const sampler = await learnSampler(standardNormal, {
+    params: { ...rest, headStart: { mean, factor } },
+    initial: () => double(start),
+    steps: 2,
+    iterations: 0,
+  });
+  const loaded = loadSampler(JSON.stringify(await sampler.save()), { target: standardNormal });
+  await near(t, loaded.apply(double(start)), end);
 });
 
 test("bad input is named, with what arrived and what to try", async (t) => {

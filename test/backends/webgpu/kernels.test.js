@@ -208,7 +208,9 @@ test.serial(
       return `${header} return bitcast<f32>(bitcast<u32>(${value}) ^ 2u); }`;
     };
     prototype.createShaderModule = function ({ code }) {
-      return createShaderModule.call(this, { code: code.replace(/(fn rough.*\{) return (.*); \}/g, spoil) });
+      return createShaderModule.call(this, {
+        code: code.replace(/(fn rough[^{]*\{)\s*return ([^;]*);\s*\}/g, spoil),
+      });
     };
     const next = uniformStream(3);
     const [a, b] = [0, 1].map(() => Float32Array.from({ length: 5000 }, () => 1 + Math.floor(300 * next())));
