@@ -57,7 +57,10 @@ async function posterior(
   return { dimension: d + 1, logDensity };
 }
 
-/** Means and standard deviations from 128 random-walk Metropolis chains, shaped by the curvature at the mode. */
+/**
+ * Means and standard deviations from 128 random-walk Metropolis chains, shaped by the curvature at the mode.
+ * The ends of some of them stand for independent draws.
+ */
 async function referenceMoments({ dimension, logDensity }) {
   const energy = (w) => logDensity(w).neg();
   const { params: mode } = await optim.lbfgs(energy, zeros([dimension], { dtype: "float64" }));
@@ -80,12 +83,12 @@ async function referenceMoments({ dimension, logDensity }) {
     },
   };
   const steps = 40 * dimension;
-  const { info } = await run(metropolis, mode.add(noise(random.key(2))), {
+  const { info, particles } = await run(metropolis, mode.add(noise(random.key(2))), {
     steps,
     record: ({ particles }) => particles,
   });
   const draws = info.slice(steps / 2, steps).reshape([-1, dimension]);
-  return { mean: draws.mean(0), sd: draws.variance(0).sqrt() };
+  return { mean: draws.mean(0), sd: draws.variance(0).sqrt(), independent: particles.slice(0, PARTICLES) };
 }
 
 /** The errors of particles: the worst mean's in standard deviations, and the range of the spreads' ratios. */
@@ -97,17 +100,20 @@ async function errorsOf(particles, { mean, sd }) {
   };
 }
 
-/** The steps that each baseline, tuned on this very target and start, needs to reach the goal. */
-async function race(problem, suffix = "") {
-  const cells = {};
-  for (const baseline of baselines) {
-    const { steps } = await tune(baseline, problem);
-    cells[baseline.name + suffix] = steps <= problem.maxSteps ? steps : `> ${problem.maxSteps}`;
-  }
-  return cells;
+/** Each baseline, tuned on this very target and start to reach the goal soonest. */
+async function race(problem) {
+  const results = [];
+  for (const baseline of baselines) results.push({ name: baseline.name, ...(await tune(baseline, problem)) });
+  return results;
 }
 
-async function tableRow(name) {
+const stepCells = (results, { maxSteps }, suffix = "") =>
+  Object.fromEntries(
+    results.map(({ name, steps }) => [name + suffix, steps <= maxSteps ? steps : `> ${maxSteps}`]),
+  );
+
+/** A row of the race, and a row that holds three sets of particles against the reference. */
+async function tableRows(name) {
   const target = await posterior(name, "float32");
   const initial = (key) => random.normal(key, [PARTICLES, target.dimension]);
   const sampler = await learnSampler(target, { initial, steps: STEPS });
@@ -115,17 +121,32 @@ async function tableRow(name) {
   const particles = sampler.apply(start);
   const goal = await squaredKsd(particles, target).item();
   const problem = { target, start, goal, maxSteps: MAX_STEPS };
+  const results = await race(problem);
   // Where the sampler first jumps to a Gaussian, the baselines are also run from there.
   const jumped = sampler.params.headStart && unroll(sampler.dynamics(), start, 0);
-  return {
-    table: name,
-    d: target.dimension,
-    "KSD²": goal,
-    ...(await errorsOf(particles, await referenceMoments(await posterior(name, "float64")))),
-    warnings: sampler.warnings.map(({ code }) => code).join(", ") || "none",
-    ...(await race(problem)),
-    ...(jumped && (await race({ ...problem, start: jumped }, ", same head start"))),
-  };
+  const fromJump = jumped ? await race({ ...problem, start: jumped }) : [];
+
+  const reference = await referenceMoments(await posterior(name, "float64"));
+  const errors = async (points) => Object.values(await errorsOf(points, reference)).join(", ");
+  const [winner] = results.toSorted((a, b) => a.steps - b.steps || a.lowest - b.lowest);
+  const atGoal = await run(winner.dynamics, start, { steps: Math.min(winner.steps, MAX_STEPS) });
+  return [
+    {
+      table: name,
+      d: target.dimension,
+      "KSD²": goal,
+      ...stepCells(results, problem),
+      ...stepCells(fromJump, problem, ", same head start"),
+    },
+    {
+      table: name,
+      warnings: sampler.warnings.map(({ code }) => code).join(", ") || "none",
+      learned: await errors(particles),
+      "better baseline": await errors(atGoal.particles),
+      "independent draws": await errors(reference.independent),
+      "their KSD²": await squaredKsd(reference.independent.astype("float32"), target).item(),
+    },
+  ];
 }
 
 const [FAMILY_ROWS, FAMILY_INPUTS] = [200, 4];
@@ -160,12 +181,8 @@ async function familyRows() {
     const particles = sampler.apply(start, target);
     const goal = await squaredKsd(particles, target).item();
     const errors = await errorsOf(particles, await referenceMoments(await make("float64")));
-    rows.push({
-      "data set": name,
-      "KSD²": goal,
-      ...errors,
-      ...(await race({ target, start, goal, maxSteps: 200 })),
-    });
+    const problem = { target, start, goal, maxSteps: 200 };
+    rows.push({ "data set": name, "KSD²": goal, ...errors, ...stepCells(await race(problem), problem) });
   }
   return rows;
 }
@@ -177,6 +194,7 @@ if (tables.length > 0 && !folder)
   console.log("Skipped the tables: set STEINFLOW_DATA to the folder that holds tables/.");
 else if (tables.length > 0) {
   const rows = [];
-  for (const name of tables) rows.push(await tableRow(name));
-  console.log(markdownTable(rows));
+  for (const name of tables) rows.push(await tableRows(name));
+  console.log(`${markdownTable(rows.map(([steps]) => steps))}\n`);
+  console.log(markdownTable(rows.map(([, errors]) => errors)));
 }

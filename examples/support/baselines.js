@@ -32,7 +32,7 @@ export async function tune({ rates, options }, { target, start, goal, maxSteps }
       const steps = curve.some((ksd) => ksd <= goal) ? curve.findIndex((ksd) => ksd <= goal) : Infinity;
       const lowest = Math.min(...curve.filter(Number.isFinite));
       const isBetter = !best || steps < best.steps || (steps === best.steps && lowest < best.lowest);
-      if (isBetter) best = { rate, factor, steps, lowest, curve };
+      if (isBetter) best = { rate, factor, dynamics, steps, lowest, curve };
       if (steps === 0) return best;
     }
   }

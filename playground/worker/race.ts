@@ -7,7 +7,6 @@ import {
   optim,
   random,
   run,
-  squaredKsd,
   svgd,
   type Target,
   type Tensor,
@@ -43,8 +42,6 @@ export async function race({ target, seed, report }: Job): Promise<Outcome> {
   const sampler = await learnSampler(target, {
     initial,
     steps: STEPS,
-    // Both sides aim at the figure by which the race is judged.
-    loss: (particles) => squaredKsd(particles, target).log(),
     seed,
     onProgress: ({ iteration, iterations }) =>
       report({ type: "progress", text: `Learning a sampler: iteration ${iteration} of ${iterations}…` }),
