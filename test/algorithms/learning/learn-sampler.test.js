@@ -90,12 +90,35 @@ test("on a thin ring, the result hardly depends on the seed", async (t) => {
   t.true(Math.max(...results) < 2 * Math.min(...results), `${results}`);
 });
 
+test("the head start finds a peak whose sides are straight, as those of a large logistic regression are", async (t) => {
+  // 10,000 successes and as many failures: the log-odds have variance 2 / 10,000.
+  const target = (x) => x.sub(8).softplus().add(x.sub(8).neg().softplus()).sum().mul(-1e4);
+  const { headStart } = (await learnSampler(target, { initial, steps: 2, iterations: 0 })).params;
+  await near(t, headStart.mean.sub(8), [0, 0], 1e-3);
+  await near(
+    t,
+    headStart.factor
+      .square()
+      .sum(1)
+      .mul(1e4 / 2),
+    [1, 1],
+    0.01,
+  );
+});
+
 test("narrow modes get no head start, which would lose all but one", async (t) => {
   const { params } = await learnSampler(targets.fourModes({ sd: 0.02 }), {
     initial,
     steps: 2,
     iterations: 0,
   });
+  t.false("headStart" in params);
+});
+
+test("nor do modes that are close in every coordinate, but far apart in all", async (t) => {
+  const target = targets.gaussianMixture([Array(20).fill(-0.012), Array(20).fill(0.012)], { sd: 0.01 });
+  const wide = (key) => random.normal(key, [64, 20]);
+  const { params } = await learnSampler(target, { initial: wide, steps: 2, iterations: 0 });
   t.false("headStart" in params);
 });
 
