@@ -1,13 +1,42 @@
 // Runs the manual's code and the examples as a user would: by plain `node`, in a folder of their own.
+// A page's `js` blocks run as one module, and must print the values that they state (see stated-values.js).
+// Its `ts` blocks are not run. They compile under `strict` as another module, so they import or declare all that they use.
 import { execFile } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, posix } from "node:path";
 import { promisify } from "node:util";
 import test from "ava";
-import { exists, filesUnder, root } from "../../scripts/project.js";
+import { exists, filesUnder, readJson, root } from "../../scripts/project.js";
 import { anchorsOf, linksOf, pages, programOf } from "./pages.js";
 import { radonTable } from "./radon.js";
+import { withChecks } from "./stated-values.js";
+
+// Pages whose comments and `ts` blocks are not yet in the checked form. A page leaves the list when they are.
+const UNCHECKED = [
+  "README.md",
+  "docs/annealed-samplers.md",
+  "docs/fit-a-transport-map.md",
+  "docs/invent-a-dynamics.md",
+  "docs/learn-a-sampler.md",
+  "docs/sample.md",
+  "docs/smc.md",
+
+  "docs/architecture.md",
+  "docs/back-ends.md",
+  "docs/bayesian-networks.md",
+  "docs/coming-from-jax.md",
+  "docs/discrete-scores.md",
+  "docs/dynamics.md",
+  "docs/file-formats.md",
+  "docs/generative-models.md",
+  "docs/kde-and-ratios.md",
+  "docs/linear-algebra.md",
+  "docs/scores.md",
+  "docs/tests-of-fit.md",
+  "docs/triangular-maps.md",
+  "docs/worker-pools.md",
+];
 
 /** An empty project in which "steinflow" is this checkout. */
 function project(t) {
@@ -18,17 +47,34 @@ function project(t) {
   return folder;
 }
 
-const node = (program, cwd) => promisify(execFile)(process.execPath, [program], { cwd });
+const node = (program, cwd, ...flags) => promisify(execFile)(process.execPath, [program, ...flags], { cwd });
 
-for (const page of pages.filter(programOf)) {
+for (const page of pages.filter((page) => programOf(page, "js"))) {
   test.serial(`the code of ${page} runs`, async (t) => {
     const folder = project(t);
     const program = join(folder, `${posix.basename(page)}.mjs`);
-    writeFileSync(program, programOf(page));
+    const code = programOf(page, "js");
+    writeFileSync(program, UNCHECKED.includes(page) ? code : withChecks(code));
     writeFileSync(join(folder, "radon.csv"), radonTable());
     await t.notThrowsAsync(node(program, folder));
   });
 }
+
+test.serial("the TypeScript of the pages compiles", async (t) => {
+  const folder = project(t);
+  // The API reference shows signatures, which the compiler itself wrote.
+  const guides = pages.filter((page) => !page.startsWith("docs/api/") && !UNCHECKED.includes(page));
+  const files = guides.map((page) => `${page.replaceAll("/", "-")}.mts`);
+  for (const [i, page] of guides.entries()) writeFileSync(join(folder, files[i]), programOf(page, "ts"));
+  const tsc = join(root, "node_modules/typescript", readJson("node_modules/typescript/package.json").bin.tsc);
+  const flags = ["--strict", "--noEmit", "--skipLibCheck", "--module", "nodenext", "--target", "es2023"];
+  const types = ["--types", "node", "--typeRoots", join(root, "node_modules/@types")];
+  const errors = await node(tsc, folder, ...flags, ...types, ...files).then(
+    () => "",
+    (error) => error.stdout || error.message,
+  );
+  t.is(errors, "");
+});
 
 for (const example of filesUnder("examples").filter((path) => /^examples\/[^/]+\.js$/.test(path))) {
   test.serial(`${example} runs, and prints a result`, async (t) => {

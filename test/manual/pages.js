@@ -8,12 +8,12 @@ const proseOf = (page) => textOf(page).replace(FENCED, "");
 
 export const pages = ["README.md", "docs"].flatMap(filesUnder).filter((path) => path.endsWith(".md"));
 
-/** A page's `js` blocks as one module, each on the lines that it has in the page, so that a stack trace points there. */
-export function programOf(page) {
+/** A page's blocks in one language as one module, each on the lines that it has in the page, so that a stack trace points there. */
+export function programOf(page, wanted) {
   const text = textOf(page);
   const lines = [];
   for (const { 2: language, 3: code, index } of text.matchAll(FENCED)) {
-    if (language !== "js") continue;
+    if (language !== wanted) continue;
     lines.length = text.slice(0, index).split("\n").length;
     lines.push(...code.split("\n"));
   }
