@@ -1,6 +1,7 @@
 export { cond } from "./cond.ts";
 export { closureConvert } from "./custom/closure.ts";
 export { customJvp, customVjp } from "./custom/rules.ts";
+export { countEvaluations, markEvaluation } from "./evaluations.ts";
 export { failedSolver } from "./failed-solver.ts";
 export { type GradOptions, grad, valueAndGrad, vjp } from "./grad.ts";
 export type { CgOptions } from "./implicit/conjugate-gradients.ts";
@@ -22,7 +23,5 @@ export {
 } from "./operators.ts";
 export { type PairwiseOptions, pairwise } from "./pairwise/pairwise.ts";
 export { checkpoint, type ScanOptions, scan } from "./scan/scan.ts";
-/** Counts how often a program does something, such as evaluating a target. */
-export { countEvaluations, markEvaluation } from "./tally.ts";
 export { type InAxes, vmap } from "./vmap.ts";
 export { type WhileOptions, whileLoop } from "./while-loop.ts";

@@ -19,8 +19,8 @@ import { applyScan, type Course, scanLeaves } from "./primitive.ts";
 export interface ScanOptions {
   /** Visit only this many rows, the first ones; the other rows of `ys` are zero. Changing it recompiles nothing. */
   limit?: Tensor | number;
-  /** The number of rows by which the `auto` back end judges a scan with a `limit`. Default: all. It recompiles nothing either. */
-  expectedLimit?: number;
+  /** A typical `limit`, by which the `auto` back end decides whether a GPU pays. Default: all rows. It recompiles nothing either. */
+  plannedSteps?: number;
   /** Visit the rows from the last to the first. `ys` keeps the order of `xs`. */
   reverse?: boolean;
 }
@@ -44,7 +44,7 @@ export function scan<Init, Y, X = null>(
 ): [Tensors<Init>, Y];
 export function scan(f: Step, init: unknown, xs: unknown, options: ScanOptions = {}): [unknown, unknown] {
   requireFunction("scan", f);
-  requireOptions("scan", options, ["limit", "expectedLimit", "reverse"]);
+  requireOptions("scan", options, ["limit", "plannedSteps", "reverse"]);
   const isCount = isLength(xs);
   const sequences = flatten(isCount ? null : xs);
   const length = isCount
@@ -54,7 +54,7 @@ export function scan(f: Step, init: unknown, xs: unknown, options: ScanOptions =
   return scanTrees("scan", f, init, sequences, {
     length,
     reverse: Boolean(options.reverse),
-    limit: expecting(limitOf(options.limit), options.expectedLimit),
+    limit: expecting(limitOf(options.limit), options.plannedSteps),
   });
 }
 
@@ -70,16 +70,16 @@ const countOf = (name: string, value: unknown): Tensor =>
   tensor(Math.min(requireCount("scan", name, value), 2 ** 31 - 1), { dtype: "int32" });
 
 /** Its first input. The second is there for a back end to read. */
-const expectedLimitPrimitive: Primitive<null> = {
-  ...elementwise({ name: "expectedLimit", value: ([limit]) => limit }),
+const plannedStepsPrimitive: Primitive<null> = {
+  ...elementwise({ name: "plannedSteps", value: ([limit]) => limit }),
   simplify: undefined,
   decompose: ([limit]) => [limit],
 };
 
 function expecting(limit: Tensor | null, expected: unknown): Tensor | null {
   if (expected === undefined) return limit;
-  if (limit) return apply(expectedLimitPrimitive, [limit, countOf("expectedLimit", expected)], null);
-  throw new SteinflowError("argument", "scan", "expectedLimit needs a limit. Pass both, or neither.");
+  if (limit) return apply(plannedStepsPrimitive, [limit, countOf("plannedSteps", expected)], null);
+  throw new SteinflowError("argument", "scan", "plannedSteps needs a limit. Pass both, or neither.");
 }
 
 function limitOf(limit: unknown): Tensor | null {

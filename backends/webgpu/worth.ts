@@ -42,11 +42,11 @@ function gainOf(graph: Graph, overhead: number, expected?: Map<Equation, number>
   return total;
 }
 
-/** The scans whose `expectedLimit` is an input of the graph, each with that input's position. */
+/** The scans whose `plannedSteps` is an input of the graph, each with that input's position. */
 function scansWithExpectations({ inputs, equations }: Graph): [Equation, number][] {
   return equations.flatMap((equation): [Equation, number][] => {
     const source = equation.primitive.name === "scan" ? equation.inputs.at(-1)?.source : null;
-    const position = source?.primitive.name === "expectedLimit" ? inputs.indexOf(source.inputs[1]) : -1;
+    const position = source?.primitive.name === "plannedSteps" ? inputs.indexOf(source.inputs[1]) : -1;
     return position < 0 ? [] : [[equation, position]];
   });
 }

@@ -41,14 +41,14 @@ test("scan visits the rows below its limit, in either order", async (t) => {
 test.serial("an expected limit changes no result, and compiles nothing", async (t) => {
   const xs = tensor([1, 2, 3]);
   const total = (x, options) => scan(runningSum, 0, x, options)[0];
-  await assertEqual(t, total(xs, { limit: 2, expectedLimit: 1 }), 3);
+  await assertEqual(t, total(xs, { limit: 2, plannedSteps: 1 }), 3);
   const { compiles } = counters();
-  await assertEqual(t, total(xs, { limit: 3, expectedLimit: 50 }), 6);
+  await assertEqual(t, total(xs, { limit: 3, plannedSteps: 50 }), 6);
   t.true(compiles > 0 && counters().compiles === compiles);
-  await assertEqual(t, grad((x) => total(x, { limit: 2, expectedLimit: 1 }))(xs), [1, 1, 0]);
-  await assertEqual(t, vmap((limit) => total(xs, { limit, expectedLimit: 1 }))(int([0, 2, 9])), [0, 3, 6]);
-  t.throws(() => total(xs, { expectedLimit: 1 }), { message: /needs a limit/ });
-  t.throws(() => total(xs, { limit: 1, expectedLimit: -1 }), { message: /expectedLimit must be/ });
+  await assertEqual(t, grad((x) => total(x, { limit: 2, plannedSteps: 1 }))(xs), [1, 1, 0]);
+  await assertEqual(t, vmap((limit) => total(xs, { limit, plannedSteps: 1 }))(int([0, 2, 9])), [0, 3, 6]);
+  t.throws(() => total(xs, { plannedSteps: 1 }), { message: /needs a limit/ });
+  t.throws(() => total(xs, { limit: 1, plannedSteps: -1 }), { message: /plannedSteps must be/ });
 });
 
 test("a carry takes the dtype that its body gives it", async (t) => {

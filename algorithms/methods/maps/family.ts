@@ -51,7 +51,10 @@ export interface MapFamily<Params = unknown> {
   mayFold?: boolean;
   /** For a mixture, which has no single `forward`. */
   components?(params: Params): Component[];
-  /** For a bijection that is steep between modes: the smooth pieces in which a learned sampler takes its steps. */
+  /**
+   * For a bijection that is steep between modes: the smooth pieces in which a learned sampler takes its steps.
+   * @internal
+   */
   pieces?(params: Params): Pieces;
   /** A short cut to n draws of T(x) for a standard normal x. */
   sample?(params: Params, key: Tensor, n: number): Tensor;

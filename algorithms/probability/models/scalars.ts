@@ -38,9 +38,13 @@ export const positive = (shape: Shape = []): Constraint =>
  * Numbers between `low` and `high`, by a sigmoid. Either end may be infinite, an array, or a function of the parameters
  * declared before, such as `({ a }) => a.add(1)`. The shape is by default that of the arrays.
  */
-export function interval(low: Bound, high: Bound, given?: Shape): Constraint {
-  if (typeof low !== "number" || typeof high !== "number") return varyingInterval(low, high, given);
-  const [operation, shape] = ["param.interval", given === undefined ? [] : given];
+export function interval(low: Bound, high: Bound, shape?: Shape): Constraint {
+  if (typeof low !== "number" || typeof high !== "number") return varyingInterval(low, high, shape);
+  return fixedInterval(low, high, shape);
+}
+
+function fixedInterval(low: number, high: number, shape: Shape = []): Constraint {
+  const operation = "param.interval";
   if (!(low < high)) {
     const message = `the ends must be numbers with low < high, but got ${describe(low)} and ${describe(high)}. Call interval(low, high, shape).`;
     refuse(operation, message);

@@ -60,7 +60,7 @@ export const plannedStepsOf = (operation: string, steps: number, done: number, e
 function chunksOf<State>(
   step: LoopStep<State>,
   key: Tensor,
-  expectedLimit: number,
+  plannedSteps: number,
   signal?: AbortSignal,
   isSound = (_: State) => tensor(true),
 ): Chunk<State> {
@@ -71,7 +71,7 @@ function chunksOf<State>(
       return [state, rest];
     };
     const numbers = arange(MAX_CHUNK, { dtype: "int32" }).add(first);
-    const [state, rows] = scan(advance, start, numbers, { limit, expectedLimit });
+    const [state, rows] = scan(advance, start, numbers, { limit, plannedSteps });
     return { state, ...rows, isSound: isSound(state) };
   });
   let isExternal = false;

@@ -24,7 +24,10 @@ const markPrimitive: Primitive<number> = {
 
 let openCounts = 0;
 
-/** Gives back x. Within `countEvaluations`, each use of the result on new values counts as one. */
+/**
+ * Gives back x, marked for `countEvaluations`. To count the calls of a costly function in a compiled program, mark its
+ * argument, as in `(x) => simulate(markEvaluation(x))`. Each use on new values counts as one.
+ */
 export const markEvaluation = (x: Tensor): Tensor =>
   openCounts > 0 && x.size > 0 ? applyAll(markPrimitive, [x], x.size)[0] : x;
 
