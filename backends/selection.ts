@@ -29,7 +29,7 @@ export interface BackendInfo {
   threads: number;
   /** Whether WASM has a fused multiply-add here. */
   relaxedSimd: boolean;
-  /** Whether heavy kernels run as native code. `name` is "wasm" either way. */
+  /** Whether heavy kernels run as native code. `name` is "wasm" either way. `backendInfo` always gives it. */
   native?: NativeInfo;
 }
 
@@ -139,7 +139,7 @@ export async function setBackend(name: BackendName, options: { threads?: number 
 }
 
 /** Which back end is in use, and why. Under `auto` this looks for an adapter and a C compiler, if no work has yet. */
-export async function backendInfo(): Promise<BackendInfo & { native: NativeInfo }> {
+export async function backendInfo(): Promise<BackendInfo> {
   if (choice === "auto") await hardware();
   const mayBeNative = choice === "auto" || choice === "native";
   const native = mayBeNative ? await nativeInfo() : { available: false, reason: `"${choice}" was asked for` };

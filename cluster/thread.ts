@@ -87,7 +87,7 @@ function shardOf(model: unknown, { index, count }: NonNullable<Subject["shard"]>
   return { dimension, isExternal: false, scores, logDensities: compiled(...terms) };
 }
 
-async function dataOf(file: string | undefined): Promise<{ data: unknown } & ColumnFacts> {
+async function dataOf(file: string | undefined): Promise<{ data: unknown } & Partial<ColumnFacts>> {
   const get = (_: object, name: string | symbol) => {
     throw new Error(
       `the model uses data.${String(name)}, but got no data. Give the option data, or --data FILE.`,

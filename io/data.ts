@@ -17,7 +17,7 @@ export interface DataOptions extends TableOptions, ColumnOptions {
 }
 
 /** What `readData` gives. */
-export interface DataFile {
+export interface DataFile extends Partial<ColumnFacts> {
   /** A float64 tensor for each column or field. Each is checked on first use; an unknown name is an error. */
   data: Record<string, Tensor>;
   warnings: Warning[];
@@ -34,7 +34,7 @@ export async function readTextOrNpz(operation: string, path: Path, options: Tabl
   return { source, arrays };
 }
 
-function tableData(source: Source, decoded: DecodedText, options: DataOptions): DataFile & ColumnFacts {
+function tableData(source: Source, decoded: DecodedText, options: DataOptions): DataFile {
   const { dropIncomplete } = options;
   const whole = parseTable(source, decoded, options);
   const { table, dropped } = dropIncomplete
@@ -50,7 +50,12 @@ function tableData(source: Source, decoded: DecodedText, options: DataOptions): 
 }
 
 /** Reads a model's data from a table (CSV, TSV), from JSON as Stan takes it, or from .npz. */
-export async function readData(path: Path, options: DataOptions = {}): Promise<DataFile & ColumnFacts> {
+export function readData(
+  path: Path,
+  options: DataOptions & ({ factors: object } | { allowMissing: object }),
+): Promise<Required<DataFile>>;
+export function readData(path: Path, options?: DataOptions): Promise<DataFile>;
+export async function readData(path: Path, options: DataOptions = {}): Promise<DataFile> {
   requireTableOptions("readData", options, "dropIncomplete", "factors", "allowMissing");
   const { source, decoded, arrays } = await readTextOrNpz("readData", path, options);
   if (decoded && !looksLikeJson(source, decoded.text)) return tableData(source, decoded, options);

@@ -96,7 +96,7 @@ function leaning({ values, q50 }: Quantity, divergent: readonly number[]): numbe
 }
 
 export async function pairs(quantities: readonly Quantity[], trace?: Fit["trace"]): Promise<Plotted> {
-  const flags = (await trace?.divergent.transpose().data()) ?? [];
+  const flags = (await trace?.divergent?.transpose().data()) ?? [];
   const divergent = [...flags.keys()].filter((t) => flags[t]);
   const shown = foremost(quantities);
   const all = shown.flatMap((y, k) => shown.slice(0, k).map((x) => ({ x, y, r: correlation(x, y) })));

@@ -2,7 +2,7 @@
 import { readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { Fit } from "../algorithms/workflows/sample/index.ts";
+import type { DrawTrace, Fit } from "../algorithms/workflows/sample/index.ts";
 import { describe, SteinflowError, Tensor, tensor } from "../core/index.ts";
 import { type Path, writeAtomically } from "./files.ts";
 import { commented, encodeStanRows } from "./stan-csv.ts";
@@ -20,7 +20,15 @@ const samplerColumns = {
   energy__: "energy",
 } as const;
 
-const configuration = ({ settings }: Fit, chain: number, length: number): string[] => [
+/** A fit with all that `sample` gives. */
+type Sampled = Required<Fit> & { trace: DrawTrace };
+
+const isSampled = (fit: Fit): fit is Sampled =>
+  Object.values(samplerColumns).every((name) => fit?.trace?.[name] instanceof Tensor) &&
+  fit.settings !== undefined &&
+  Array.isArray(fit.chains);
+
+const configuration = ({ settings }: Sampled, chain: number, length: number): string[] => [
   "model = steinflow",
   "method = sample",
   "  sample",
@@ -65,7 +73,7 @@ export async function removeStanChains(folder: string, kept: readonly string[] =
  * The further chains of an earlier fit are removed. It gives the paths.
  */
 export async function writeStanChains(folder: Path, fit: Fit): Promise<string[]> {
-  if (!(fit?.trace?.energy instanceof Tensor && fit.settings && Array.isArray(fit.chains))) {
+  if (!isSampled(fit)) {
     const message = `expected a result of sample, but got ${describe(fit)}. For other draws use writeDraws.`;
     throw new SteinflowError("argument", operation, message);
   }

@@ -21,10 +21,10 @@ import { choose, normalLike } from "./point.ts";
 export interface NutsInfo extends HamiltonianInfo {
   /** The length of the trajectory, at most 2^maxDepth − 1. */
   leapfrogSteps: Tensor;
-  /** How many times it was doubled. */
-  depth: Tensor;
+  /** How many times it was doubled. `nuts` always gives this and `energy`. */
+  depth?: Tensor;
   /** The Hamiltonian at the point that was drawn. */
-  energy: Tensor;
+  energy?: Tensor;
 }
 
 const int32 = (values: number | number[]): Tensor => tensor(values, { dtype: "int32" });
@@ -99,7 +99,7 @@ function subtree(edge: Phase, size: Tensor, energy: Tensor, key: Tensor, move: M
 
 /** Doubles a trajectory, forward or backward in time, until it turns. */
 export const nutsTransition =
-  (maxDepth: number): Transition<NutsInfo> =>
+  (maxDepth: number): Transition<Required<NutsInfo>> =>
   (point, key, move) => {
     const origin: Phase = { point, momentum: normalLike(random.fold(key, 0), point.position) };
     const energy = energyOf(origin);

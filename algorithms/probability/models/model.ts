@@ -19,12 +19,7 @@ import { spellChecked, withoutNoise } from "./slips.ts";
 type Values<Name extends string> = Record<Name, Tensor>;
 
 /** What `defineModel` takes. Its functions see one value of each parameter, never a batch. */
-export interface ModelDefinition<
-  Name extends string,
-  Derived extends string = never,
-  Data = unknown,
-  Generated extends string = never,
-> {
+interface StatedModel<Name extends string, Derived extends string, Data, Generated extends string> {
   parameters: Record<Name, Constraint>;
   /** Functions of the parameters. They are reported beside them, and the densities may use them. */
   derived?(values: Values<Name>): Values<Derived>;
@@ -35,6 +30,16 @@ export interface ModelDefinition<
   generated?(values: Values<Name | Derived>, key: Tensor): Values<Generated>;
   /** For arrays, what a fit's summary calls their entries: `{ alpha: ["Cook", "Lake"] }` gives `alpha[Cook]`. */
   labels?: Partial<Record<NoInfer<Name | Derived | Generated>, Labels>>;
+}
+
+/** A definition for `defineModel` whose likelihood, if it has one, states its `logProb`. */
+export interface ModelDefinition<
+  Name extends string,
+  Derived extends string = never,
+  Data = unknown,
+  Generated extends string = never,
+> extends StatedModel<Name, Derived, Data, Generated> {
+  likelihood?: Likelihood<Values<Name | Derived>, Data>;
 }
 
 /** A model's parts, for what works on its draws. */
@@ -87,7 +92,7 @@ export function defineModel<
   Derived extends string = never,
   Data = unknown,
   Generated extends string = never,
->(definition: ModelDefinition<Name, Derived, Data, Generated>): Model<Name, Derived, Generated> {
+>(definition: StatedModel<Name, Derived, Data, Generated>): Model<Name, Derived, Generated> {
   const { parameters, derived, generated, labels = {}, likelihood: stated } = readDefinition(definition);
   const entries = Object.entries<Constraint>(parameters);
   const lengths = entries.map(([, constraint]) => constraint.dimension);
@@ -203,7 +208,7 @@ export function defineModel<
 }
 
 function readDefinition<Name extends string, Derived extends string, Data, Generated extends string>(
-  definition: ModelDefinition<Name, Derived, Data, Generated>,
+  definition: StatedModel<Name, Derived, Data, Generated>,
 ) {
   const ofParameters = () => satisfying("a function of the named parameters", (f) => typeof f === "function");
   return readOptions("defineModel", definition, {

@@ -14,7 +14,7 @@ import { particlesOf, type Swarm } from "./particles.ts";
 import type { Run } from "./run.ts";
 
 export interface Correction {
-  state: ChainState<NutsInfo>;
+  state: ChainState<Required<NutsInfo>>;
   warmup: number;
   /** Steps since this warm-up began. */
   step: number;
@@ -113,7 +113,7 @@ async function learnFrom(run: Run, correction: Correction, steps: Tensor): Promi
 export function correctionMover(run: Run, modes: Gaussian, warmup: number, maxDepth: number) {
   const isUnimodal = modes.mean.shape[0] === 1;
   const nuts = nutsTransition(maxDepth);
-  type State = ChainState<NutsInfo>;
+  type State = ChainState<Required<NutsInfo>>;
   const block = jit(
     (start: State, stretch: Stretch | null, key: Tensor, targetAcceptance: Tensor, limit: Tensor) => {
       const transition = stretch

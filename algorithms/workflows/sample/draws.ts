@@ -25,7 +25,7 @@ export interface Draws {
 /** One step of a block. */
 export function rowOf(
   { particles, logDensities }: ChainState<NutsInfo>,
-  info: NutsInfo,
+  info: Required<NutsInfo>,
   stepSize: Tensor,
 ): Tensor {
   const known = { ...info, divergent: info.diverged, logDensity: logDensities, stepSize };

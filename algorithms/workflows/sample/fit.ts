@@ -48,9 +48,11 @@ export interface Fit<Name extends string = string> {
   repaired: boolean;
   /** How many draws came of a trajectory that diverged. */
   divergences: number;
-  /** What the chains ran with in the end, whether given or chosen. */
-  settings: { seed: number; warmup: number; targetAcceptance: number; maxDepth: number };
-  trace: DrawTrace & {
+  /** What the chains ran with in the end, whether given or chosen. `sample` always gives them. */
+  settings?: { seed: number; warmup: number; targetAcceptance: number; maxDepth: number };
+  /** `sample` always gives the whole of a `DrawTrace`. */
+  trace: Partial<DrawTrace> & {
+    logDensity: Tensor;
     /** How far the particles' means and spreads moved since the entry before, in standard deviations. */
     svgd: { step: number; change: number }[];
   };

@@ -47,6 +47,12 @@ test("20 particles in 100 dimensions shrink, and the run says so", async (t) => 
   t.like(warnings, [{ code: "too-few-particles" }]);
 });
 
+test("a stepSize of null is one that is left out", async (t) => {
+  const after = (options) => unroll(svgd(standardNormal, options), double([[3]]), 1);
+  // AdaGrad's first move is its rate, whatever the slope. A plain step of 1 would end at 0.
+  await assertClose(t, after({ stepSize: null }), [[2.5]], { absolute: 1e-6 });
+});
+
 test("one particle does gradient descent, cycling through a vector of step sizes", (t) =>
   assertClose(
     t,
