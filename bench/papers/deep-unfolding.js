@@ -17,7 +17,7 @@ import {
 import { plots, readTable } from "steinflow/node";
 import { readFolds, tableFiles } from "./support/regression-tables.js";
 import { few, sized } from "./support/size.js";
-import { mean, overSeeds, withError } from "./support/statistics.js";
+import { mean, meanCurve, overSeeds, withError } from "./support/statistics.js";
 
 export const paper =
   'Kawamura & Takabe, "Accelerating Convergence of Stein Variational Gradient Descent via Deep Unfolding"';
@@ -40,7 +40,10 @@ function curveOf(dynamics, { initial, steps, every }, measure) {
   return (seed) => compiled(random.key(seed)).array();
 }
 
-/** The paper's two methods, trained and not, and its two baselines, tuned on the training data and not. */
+/**
+ * The paper's two methods, trained and not, and its two baselines, tuned on the training data and not. Each has a name,
+ * and a dynamics or a function that trains one from a seed.
+ */
 async function methodsFor(task) {
   const { target, initial, period, loss, batchSize, dusvgd, chebyshev } = task;
   const learn = async (method, params, { rate, iterations }, seed) => {
@@ -60,8 +63,9 @@ async function methodsFor(task) {
   /** With several rates, the one whose cycled schedule does best on the training data, as for the baselines. */
   async function trained(name, method, params, { rate, iterations }) {
     const make = (chosen, seed = 0) => learn(method, params, { rate: chosen, iterations }, seed);
-    if (Array.isArray(rate)) return tuned(name, make, rate);
-    return [name, await overSeeds(task.trainings ?? 1, (seed) => make(rate, seed - 1))];
+    if (!Array.isArray(rate)) return [name, (seed) => make(rate, seed)];
+    const [label, , best] = await tuned(name, make, rate);
+    return [label, (seed) => make(best, seed)];
   }
   const constant = (stepSize) => svgd(target, { stepSize });
   const rmsprop = (rate) => svgd(target, { optimizer: optim.rmsprop(rate) });
@@ -72,7 +76,7 @@ async function methodsFor(task) {
       const cost = task.cost(await curveOf(dynamics, task, task.training)(0));
       if (!best || cost < best.cost || Number.isNaN(best.cost)) best = { rate, dynamics, cost };
     }
-    return [`${name}, tuned: ${best.rate}`, best.dynamics];
+    return [`${name}, tuned: ${best.rate}`, best.dynamics, best.rate];
   }
   return [
     await trained("DUSVGD", "dusvgd", { stepSizes: ones([sized(period, 2)]).mul(dusvgd.stepSize) }, dusvgd),
@@ -85,14 +89,19 @@ async function methodsFor(task) {
   ];
 }
 
-/** Runs every method on the test measure. `published` lists the paper's figures for the first four. */
+/**
+ * Runs every method on the test measure, from the same starts. A repeat is one training and `trials` runs, and the
+ * standard errors are over repeats. `published` lists the paper's figures for the first four.
+ */
 async function report({ table, plot }, id, task, published) {
   const [rows, series] = [[], []];
   for (const [method, dynamics] of await methodsFor(task)) {
-    const curves = [];
-    for (const each of [dynamics].flat())
-      curves.push(...(await overSeeds(task.trials, curveOf(each, task, task.test))));
-    const average = curves[0].map((_, k) => mean(curves.map((curve) => curve[k])));
+    const fixed = typeof dynamics === "function" ? undefined : curveOf(dynamics, task, task.test);
+    const curves = await overSeeds(task.repeats, async (repeat) => {
+      const curve = fixed ?? curveOf(await dynamics(repeat), task, task.test);
+      return meanCurve(await overSeeds(task.trials, (trial) => curve(100 * repeat + trial)));
+    });
+    const average = meanCurve(curves);
     rows.push({
       method,
       ...task.summary(
@@ -122,7 +131,7 @@ const mixture = (id, weight) => (tools) => {
   const stepsBelow = (curve, threshold) =>
     (curve.findIndex((mmd) => mmd < threshold) + 1) * every || `> ${steps}`;
   const task = {
-    ...{ target, every, steps, training, test, loss, period: 10, batchSize: 1, trainings: 3, trials: 10 },
+    ...{ target, every, steps, training, test, loss, period: 10, batchSize: 1, repeats: 10, trials: 5 },
     initial: (key) => random.normal(key, [100, 1]).sub(2),
     dusvgd: { stepSize: 2, rate: 1e-2, iterations: 10 * 10 * 18 },
     chebyshev: { range: { alpha: 0.3, beta: 1 }, rate: 1e-3, iterations: 40 * 18 },
@@ -162,7 +171,7 @@ async function logistic(tools) {
       .mean()
       .mul(100);
   const task = {
-    ...{ target, every: 50, steps: 500, period: 10, trials: 3 },
+    ...{ target, every: 50, steps: 500, period: 10, repeats: 3, trials: 3 },
     initial(key) {
       const precisions = dist.gamma(1, 0.01).sample(random.fold(key, 0), [100, 1]);
       return concat(
@@ -177,11 +186,11 @@ async function logistic(tools) {
     },
     training: accuracyOn(0, 4000),
     test: accuracyOn(cut),
-    dusvgd: { stepSize: 5.8e-4, rate: 1e-7 * 29 * 25, iterations: 5000 / 25 },
+    dusvgd: { stepSize: 5.8e-4, rate: 1e-7 * 29, iterations: 5000 },
     chebyshev: {
       range: { alpha: 200 / 29 ** 0.5, beta: 500 / 29 ** 0.5 },
-      rate: (0.1 * 10) / 29 ** 0.5,
-      iterations: 1000 / 10,
+      rate: 0.1 / 29 ** 0.5,
+      iterations: 1000,
     },
     stepSizes: [1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03],
     rmspropRates: [0.001, 0.003, 0.01, 0.03, 0.1],
@@ -221,7 +230,7 @@ async function network(tools) {
       .log()
       .div(2 * Math.LN10);
   const task = {
-    ...{ target, every: 150, steps: 3000, period: 15, trials: 3 },
+    ...{ target, every: 150, steps: 3000, period: 15, repeats: 3, trials: 1 },
     initial: (key) => target.initial(key, 10),
     loss: squaredErrorOn(train),
     training: logRmseOn(train),

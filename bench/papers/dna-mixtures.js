@@ -40,11 +40,13 @@ export const experiments = {
     const mixtures = await overSeeds(8, mixture);
     const [rows, series] = [[], []];
     let reference;
+    let seconds;
     for (const [method, auc] of Object.entries({ hmc: "0.99999", svgd: "0.99999", vi: "0.99997" })) {
       const runs = await overSeeds(mixtures.length, (seed) => analyse(mixtures[seed - 1], method, -seed));
       const all = (name) => runs.flatMap((one) => one[name]);
       const [present, absent] = [all("present"), all("absent")];
       reference ??= present;
+      seconds ??= mean(all("seconds"));
       const gaps = present.map((ratio, k) => Math.abs(ratio - reference[k]));
       rows.push({
         method,
@@ -56,7 +58,7 @@ export const experiments = {
         "error of share": withError(all("error")),
         "c_p: mean, sd": `${mean(all("noise")).toFixed(2)}, ${mean(all("noiseSd")).toFixed(2)}`,
         warned: all("isFlagged").filter(Boolean).length,
-        "CPU s": mean(all("seconds")).toFixed(1),
+        "speed / HMC's": (seconds / mean(all("seconds"))).toFixed(1),
       });
       if (method !== "hmc") series.push({ name: method, x: reference, y: present });
     }

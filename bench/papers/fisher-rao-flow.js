@@ -1,4 +1,16 @@
-import { compare, dynamics, mcmc, NonFiniteError, random, run, squaredKsd, svgd, targets } from "steinflow";
+import {
+  compare,
+  dynamics,
+  mcmc,
+  NonFiniteError,
+  random,
+  run,
+  squaredKsd,
+  svgd,
+  targets,
+  tensor,
+  vmap,
+} from "steinflow";
 import { plots } from "steinflow/node";
 import { few, sized } from "./support/size.js";
 import { median, overSeeds, withError } from "./support/statistics.js";
@@ -32,6 +44,20 @@ const stepped = (make, to) => ({
   tune: { stepSize: { from: to / 100, to } },
 });
 
+/** Carrillo, Hoffmann, Stuart & Vaes, "Consensus Based Sampling": a pull towards the cloud weighted by πᵝ, and noise. */
+const consensus = (target, { stepSize, beta }) => ({
+  init: (particles) => ({ particles }),
+  step({ particles }, key) {
+    const weights = vmap(target.logDensity)(particles).mul(beta).softmax();
+    const centre = weights.matmul(particles);
+    const root = particles.sub(centre).mul(weights.sqrt().expandDims(1));
+    const kept = tensor(stepSize).neg().exp();
+    const noise = random.normal(key, [weights.size, weights.size], { dtype: particles.dtype }).matmul(root);
+    const spread = kept.square().neg().add(1).mul(tensor(beta).add(1)).sqrt();
+    return { particles: centre.add(particles.sub(centre).mul(kept)).add(noise.mul(spread)) };
+  },
+});
+
 /** A row for each dynamics, and for each target its median KSD, with the count of runs that diverged. */
 function ksdRows({ table }) {
   const rows = new Map();
@@ -49,16 +75,26 @@ async function ranking({ table, plot }) {
     ...flows(steps),
     KFRD: flow(steps, { method: "euler" }, { diffusion: { from: 0.1, to: 10 } }),
     EKI: (target) => dynamics.ensembleKalman(target, { annealingSteps: steps }),
+    CBS: {
+      dynamics: (settings, target) => consensus(target, settings),
+      tune: { stepSize: { from: 0.01, to: 1 }, beta: { from: 0.1, to: 2 } },
+      scoresPerStep: 0,
+    },
     SVGD: stepped(svgd, 10),
     ULA: stepped(mcmc.ula, 0.5),
   };
   const result = await compare(contenders, posteriors, {
     steps,
-    trials: sized(8, 1),
-    seeds: sized(7, 1),
+    trials: sized(16, 1),
+    seeds: sized(15, 1),
     error: "ksd",
   });
-  const claims = ["beats EKI and Euler", "beats EKI", "beats EKI and Euler", "level with ULA, behind SVGD"];
+  const claims = [
+    "beats EKI, CBS and Euler",
+    "beats EKI and CBS",
+    "beats EKI, CBS and Euler",
+    "level with ULA, behind SVGD",
+  ];
   table(
     "ranking",
     ksdRows(result).map((row, k) => ({ ...row, paper: claims[k] })),
@@ -138,10 +174,11 @@ async function funnel({ table }) {
       KFRD: dynamics.fisherRao(target, { method: "euler", diffusion, regularization: diffusionLambda / 100 }),
       SVGD: svgd(target, { stepSize: 1 }),
       ULA: mcmc.ula(target, { stepSize: ulaTime / 100 }),
+      "the start": { init: (particles) => ({ particles }), step: (state) => state },
     };
     const row = { d };
     for (const [name, method] of Object.entries(methods)) {
-      const ends = await overSeeds(3, async (seed) => {
+      const ends = await overSeeds(9, async (seed) => {
         try {
           const { particles } = await run(method, prior(seed, d).astype("float64"), {
             steps: sized(100, 2),

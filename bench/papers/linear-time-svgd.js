@@ -24,7 +24,7 @@ import {
 } from "./support/particles.js";
 import { readFolds } from "./support/regression-tables.js";
 import { few, sized } from "./support/size.js";
-import { withError } from "./support/statistics.js";
+import { overSeeds, withError } from "./support/statistics.js";
 
 export const paper = "Kang, Speedup Methods for Stein Variational Gradient Descent";
 
@@ -36,6 +36,15 @@ const methodsFor = (target, subsetSize, rule = {}, adversary = {}) => ({
   adversarial: dynamics.adversarialSvgd(target, { subsetSize, ...rule, ...adversary }),
 });
 const names = Object.keys(methodsFor((x) => x, 1));
+/** Each method's name, the options of its adversary and a label, with these further adversaries at the end. */
+const withAdversaries = (...adversaries) => [
+  ...names.map((name) => [name, {}, name]),
+  ...adversaries.map((options) => [
+    "adversarial",
+    options,
+    `adversarial, ${Object.entries(options).flat().join(" ")}`,
+  ]),
+];
 const prior = { shape: 1, rate: 0.01 };
 
 const scaling = (tools) =>
@@ -43,11 +52,11 @@ const scaling = (tools) =>
 
 async function gaussian({ table }) {
   const rows = [];
-  const adversaries = [{ statistic: "u" }, { repulsion: 0 }, { adversary: "paper" }];
-  for (const [name, adversary] of [
-    ...names.map((n) => [n, {}]),
-    ...adversaries.map((a) => ["adversarial", a]),
-  ]) {
+  for (const [name, adversary, label] of withAdversaries(
+    { statistic: "u" },
+    { repulsion: 0 },
+    { adversary: "paper" },
+  )) {
     const errors = await overKeys(20, (first, key) => {
       const [meanKey, shapeKey, startKey] = random.split(first, 3);
       const [mean, factor] = [random.normal(meanKey, [2]), random.normal(shapeKey, [2, 2])];
@@ -60,7 +69,7 @@ async function gaussian({ table }) {
     });
     const [means, covariances] = await errors.transpose().array();
     rows.push({
-      method: [name, ...Object.entries(adversary).map((entry) => entry.join(" "))].join(", "),
+      method: label,
       "RMSE of the mean": withError(means, 4),
       "of the covariance": withError(covariances),
     });
@@ -86,18 +95,25 @@ async function posterior({ table, plot, dataPath }) {
   ]);
   const rows = [];
   const series = [];
-  for (const name of names) {
+  for (const [name, adversary, label] of withAdversaries(
+    { adversary: "paper" },
+    { learn: "points" },
+    { iterations: 0 },
+  )) {
     const y = [];
     for (const [n, m] of sizes) {
       const trial = (first, key) =>
-        squaredMmd(unroll(methodsFor(model, m)[name], start(first, n), sized(2000, 2), { key }), reference);
-      y.push(await (await overKeys(2, trial)).sqrt().mean().item());
+        squaredMmd(
+          unroll(methodsFor(model, m, {}, adversary)[name], start(first, n), sized(2000, 2), { key }),
+          reference,
+        );
+      y.push(await (await overKeys(3, trial)).sqrt().mean().item());
     }
     rows.push({
-      "MMD to NUTS": name,
+      "MMD to NUTS": label,
       ...Object.fromEntries(sizes.map(([n, m], k) => [`n = ${n}, m = ${m}`, y[k]])),
     });
-    series.push({ name, x: sizes.map(([n]) => n), y });
+    series.push({ name: label, x: sizes.map(([n]) => n), y });
   }
   table("posterior", rows);
   await plot(
@@ -113,19 +129,21 @@ async function covertype({ table, plot, dataPath }) {
   const course = { stops: 8, stride: 250, measure: (x) => accuracy(model, x, test) };
   const rows = [];
   const series = [];
+  let unit;
   for (const [name, method] of Object.entries(
     methodsFor(model, 20, { optimizer: optim.adagrad(0.05) }, { batchSize: 20 }),
   )) {
-    const y = await (await overKeys(1, (first, key) => traceOf(method, start(first), key, course)))
+    const y = await (await overKeys(3, (first, key) => traceOf(method, start(first), key, course)))
       .mean(0)
       .array();
     const time = await stepMilliseconds(method, start(random.key(0)));
+    unit ??= time;
     rows.push({
       method: name,
       "accuracy at 250": y[0],
       "at 1,000": y[3],
       "at 2,000": y[7],
-      "CPU ms a step": time,
+      "time / SVGD's": time / unit,
     });
     series.push({ name, x: y.map((_, k) => 250 * (k + 1)), y });
   }
@@ -136,17 +154,20 @@ async function covertype({ table, plot, dataPath }) {
 async function network({ table, dataPath }) {
   const { train, test } = (await readFolds(dataPath("tables", "concrete.csv"))).split(0);
   const model = await bnn.regression(...train, { hidden: [sized(50, 3)] });
-  const start = model.initial(random.key(0), 20);
+  const start = (seed) => model.initial(random.key(seed), 20);
   const methods = methodsFor(model, 10, { optimizer: optim.adagrad(0.05) }, { iterations: 1, batchSize: 10 });
   const errorAfter = async (method, steps) => {
-    const { particles } = await run(method, start, { steps: sized(steps, 2) });
-    const { mean } = await model.predictor(particles).predict(test[0]);
-    return mean.sub(test[1]).square().mean().sqrt().item();
+    const errors = await overSeeds(3, async (seed) => {
+      const { particles } = await run(method, start(seed), { steps: sized(steps, 2), seed });
+      const { mean } = await model.predictor(particles).predict(test[0]);
+      return mean.sub(test[1]).square().mean().sqrt().item();
+    });
+    return withError(errors, 2);
   };
-  const budget = 2000 * (await stepMilliseconds(methods.SVGD, start));
+  const budget = 2000 * (await stepMilliseconds(methods.SVGD, start(0)));
   const rows = [];
   for (const [name, method] of Object.entries(methods)) {
-    const steps = name === "SVGD" ? 2000 : Math.round(budget / (await stepMilliseconds(method, start)));
+    const steps = name === "SVGD" ? 2000 : Math.round(budget / (await stepMilliseconds(method, start(0))));
     const [equalSteps, equalTime] = [await errorAfter(method, 2000), await errorAfter(method, steps)];
     rows.push({
       method: name,

@@ -44,8 +44,8 @@ const meanDistance = (xs, ys) =>
     .mean()
     .div(ys.shape[0]);
 
-/** A row for each method, and one for 100 exact draws: the variance as a share of the truth, and two errors. */
-async function judge(target, methods, { seeds, offset = 0 }) {
+/** A row for each method, and one for 100 exact draws: the variance as a share of the truth, and two errors, over 3 seeds. */
+async function judge(target, methods, offset = 0) {
   const reference = target.sample(random.key(0), sized(2000, 50));
   const within = await meanDistance(reference, reference).item();
   const measure = (x) => {
@@ -63,7 +63,7 @@ async function judge(target, methods, { seeds, offset = 0 }) {
   ]);
   const rows = [];
   for (const [method, trial] of [...trials, ["exact draws", (key) => target.sample(key, 100)]]) {
-    const [variance, energy, covariance] = await (await overKeys(seeds, (key) => measure(trial(key))))
+    const [variance, energy, covariance] = await (await overKeys(3, (key) => measure(trial(key))))
       .mean(0)
       .array();
     rows.push({
@@ -78,13 +78,9 @@ async function judge(target, methods, { seeds, offset = 0 }) {
 
 async function gaussian({ table, plot }) {
   const rows = [];
-  for (const [d, seeds] of few([
-    [5, 2],
-    [20, 1],
-    [50, 1],
-  ])) {
+  for (const d of few([5, 20, 50])) {
     const target = targets.gaussian(zeros([d]));
-    const judged = await judge(target, methodsFor(target, [], d < 50 ? [1, 3] : [3]), { seeds, offset: 10 });
+    const judged = await judge(target, methodsFor(target, [], d < 50 ? [1, 3] : [3]), 10);
     rows.push(...judged.map((row) => ({ D: d, ...row })));
   }
   table("gaussian", rows);
@@ -95,13 +91,36 @@ async function gaussian({ table, plot }) {
   await plot("gaussian", plots.lines(series, { xLabel: "dimension", yLabel: "variance / truth" }));
 }
 
+/** AUMP's variance beside that of plain SVGD in as many dimensions as its small kernels see. */
+async function splits({ table }) {
+  const varianceOf = async (d, make) => {
+    const method = make(targets.gaussian(zeros([d])));
+    const trial = (key) =>
+      unroll(method, random.normal(key, [100, d]), STEPS)
+        .variance(0)
+        .mean();
+    return (await overKeys(3, trial)).mean().item();
+  };
+  const rows = [];
+  for (const r of few([1, 2, 3, 5])) {
+    rows.push({
+      r,
+      "AUMP-r, D = 12": await varianceOf(12, (target) =>
+        dynamics.augmentedSvgd(target, { splitSize: r, optimizer }),
+      ),
+      "SVGD, D = r + 1": await varianceOf(r + 1, (target) => svgd(target, { optimizer })),
+    });
+  }
+  table("splits", rows);
+}
+
 async function spaceship({ table }) {
   const mean = Array.from({ length: 20 }, (_, c) => Number(c < 2));
   const covariance = [0.95, -0.95].map((rho) =>
     matrix(20, (i, j) => (i === j ? 1 : rho * Number(i + j === 1))),
   );
   const target = targets.gaussianMixture([mean, mean], { covariance });
-  table("spaceship", await judge(target, methodsFor(target, [[0, 1]], [1, 3]), { seeds: 1 }));
+  table("spaceship", await judge(target, methodsFor(target, [[0, 1]], [1, 3])));
 }
 
 async function densifying({ table }) {
@@ -119,7 +138,7 @@ async function densifying({ table }) {
     const factors = matrix(20, (i, j) => [i, j])
       .flat()
       .filter(([i, j]) => precision[i][j] !== 0);
-    const judged = await judge(target, methodsFor(target, factors, [3]), { seeds: 1 });
+    const judged = await judge(target, methodsFor(target, factors, [3]));
     rows.push(...judged.map((row) => ({ band, ...row })));
   }
   table("densifying", rows);
@@ -184,4 +203,4 @@ async function diffusion({ table, plot }) {
   await plot("diffusion", plots.lines(series, { xLabel: "observation", yLabel: "sd of the path" }));
 }
 
-export const experiments = { gaussian, spaceship, densifying, collapse, diffusion };
+export const experiments = { gaussian, splits, spaceship, densifying, collapse, diffusion };

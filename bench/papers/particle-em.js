@@ -18,7 +18,8 @@ function cell(runs) {
 /** Draws data sets with their true posteriors, and gives a function that scores any options on them. */
 async function scorer({ design, prior }, repetitions, method) {
   const cases = await overSeeds(repetitions, async (seed) => {
-    const data = collinearData(seed, design);
+    // The default repulsion was chosen on the data sets 1 to 40.
+    const data = collinearData(100 + seed, design);
     return { data, truth: await spikeSlab.fit(...data, { ...prior, method, seed: -seed }) };
   });
   return async (options) =>

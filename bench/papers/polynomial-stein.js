@@ -142,15 +142,17 @@ export const experiments = {
   // First, so that the peak memory is its own.
   async scale({ table }) {
     const rows = [];
+    let unit;
     await psdTest(noise(0, sized(10_000, 100), 10), normal);
     for (const n of sized([10_000, 100_000, 1_000_000], [100])) {
       const draws = tensor(await noise(1, n, 10).data(), { shape: [n, 10] });
       const discrepancy = await withCost(() => squaredPsd(draws, normal).item());
       const test = await withCost(() => psdTest(draws, normal));
+      unit ??= test.seconds;
       rows.push({
         draws: n,
-        "squaredPsd, CPU s": discrepancy.seconds,
-        "psdTest, CPU s": test.seconds,
+        "time of squaredPsd": discrepancy.seconds / unit,
+        "of psdTest": test.seconds / unit,
         "peak MiB": test.peakMiB,
       });
     }

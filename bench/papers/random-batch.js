@@ -70,7 +70,7 @@ async function mixture({ table, plot }) {
         "MSE x": first,
         "MSE x²": second,
         "MSE cos 2x": third,
-        "speed-up": fullTime / (await stepMilliseconds(method, start(random.key(0)))),
+        "speed-up": method === full ? 1 : fullTime / (await stepMilliseconds(method, start(random.key(0)))),
         "paper's": theirs && 0.733 / theirs,
       });
       if (rule !== "AdaGrad 0.2" && name === "p = 8") samples.push({ name, values: x.reshape([-1]) });
@@ -137,24 +137,28 @@ async function covertype({ table, plot, dataPath }) {
   const { training, test } = await readBinaryTask(dataPath("tables", "covertype_20000.csv"), 2);
   const model = targets.logisticRegression(...training, { prior: { shape: 1, rate: 0.01 }, batchSize: 100 });
   const optimizer = optim.adagrad(0.05);
-  const start = (key) => hierarchicalStart(key, 64, model.dimension);
+  const start = (key) => hierarchicalStart(key, sized(512, 16), model.dimension);
+  const full = svgd(model, { optimizer });
+  const fullTime = await stepMilliseconds(full, start(random.key(0)));
   const rows = [];
   const series = [];
   for (const [name, method, early, late, seconds] of [
     ["p = 2", batched(model, 2, 256, optimizer), 0.709, 0.7471, 8.59],
     ["p = 8", batched(model, 8, 256, optimizer), 0.7342, 0.7534, 16.28],
-    ["SVGD", svgd(model, { optimizer }), 0.7347, 0.7511, 47.01],
+    ["SVGD", full, 0.7347, 0.7511, 47.01],
   ]) {
     const course = { stops: 12, stride: 500, measure: (x) => accuracy(model, x, test) };
-    const [y] = await (await overKeys(1, (first, key) => traceOf(method, start(first), key, course))).array();
+    const y = await (await overKeys(3, (first, key) => traceOf(method, start(first), key, course)))
+      .mean(0)
+      .array();
     rows.push({
       method: name,
       "accuracy at 1,000": y[1],
       "paper's at 1,000": early,
       "at 6,000": y[11],
       "paper's at 6,000": late,
-      "CPU s": 6 * (await stepMilliseconds(method, start(random.key(0)))),
-      "paper's s": seconds,
+      "speed-up": method === full ? 1 : fullTime / (await stepMilliseconds(method, start(random.key(0)))),
+      "paper's": 47.01 / seconds,
     });
     series.push({ name, x: y.map((_, k) => 500 * (k + 1)), y });
   }

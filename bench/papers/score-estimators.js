@@ -40,10 +40,10 @@ export const experiments = {
       ["KEF-CG, median bandwidth, flat base", asInPaper],
       ["KEF-CG, defaults", {}],
     ]) {
-      const { result, seconds, peakMiB } = await withCost(() =>
+      const { result, peakMiB } = await withCost(() =>
         estimators.kef({ ...options, solver: "cg" }).fit(samples),
       );
-      rows.push({ estimator, error: await errorOf(result, target), "CPU s": seconds, "peak MiB": peakMiB });
+      rows.push({ estimator, error: await errorOf(result, target), "peak MiB": peakMiB });
     }
     table("scale", rows);
   },
@@ -94,7 +94,7 @@ export const experiments = {
       }),
     )) {
       const size = await errorOf({ evaluate: (points) => points.mul(0) }, target);
-      const errors = Object.entries(await meanErrors(target, 400, 2, named));
+      const errors = Object.entries(await meanErrors(target, 400, 3, named));
       rows.push({
         target: name,
         ...Object.fromEntries(errors.map(([method, error]) => [method, error / size])),

@@ -91,7 +91,11 @@ async function lognormal(tools) {
     return stack([error, error, x.variance(0).mean().mul(1001)]);
   };
   const labels = ["log₁₀ MSE of the mean", "variance / truth"];
-  await race(tools, "lognormal", model, { methods: both, shown: [2, 4, 10], seeds: 10, measure, labels });
+  // At β = 10 the Stein part has ten times the weight, and the steps are scaled to keep the Langevin part's.
+  const weighted = (target, { stepSize, ...rest }) =>
+    dynamics.spos(target, { ...rest, beta: 10, stepSize: stepSize.mul(10) });
+  const methods = { ...both, "SPOS, β = 10": weighted };
+  await race(tools, "lognormal", model, { methods, shown: [2, 4, 10], seeds: 10, measure, labels });
 }
 
 /** Step sizes are chosen by the training rows; the test rows are only reported. */
@@ -131,7 +135,13 @@ async function pima(tools) {
 
 async function covertype(tools) {
   const { model, ...task } = await logisticTask(tools.dataPath("tables", "covertype_20000.csv"), 2);
-  const settings = { methods: { SPOS: dynamics.spos }, shown: [2, 3], seeds: 1, grid: [0.3, 3], n: 16 };
+  const settings = {
+    methods: { SPOS: dynamics.spos },
+    shown: [2, 4, 6],
+    seeds: 3,
+    grid: [0.03, 0.1, 0.3, 1],
+    n: 16,
+  };
   await race(tools, "covertype", model, { ...task, ...settings });
 }
 

@@ -16,7 +16,7 @@ import { plots } from "steinflow/node";
 import { chordSequences, star } from "./support/mixture-tasks.js";
 import { scoresOnSplits, tableFiles } from "./support/regression-tables.js";
 import { few, ifQuick, sized } from "./support/size.js";
-import { overSeeds, withError } from "./support/statistics.js";
+import { overSeeds, summarized, withError } from "./support/statistics.js";
 
 export const paper = '"EinSteinVI: General and Integrated Stein Variational Inference"';
 
@@ -78,7 +78,7 @@ export const experiments = {
 
   async star({ table, plot }) {
     const target = star();
-    const exact = target.sample(random.key(0), sized(2000, 50));
+    const [exact, forTuning] = [0, -1].map((seed) => target.sample(random.key(seed), sized(2000, 50)));
     const [rows, clouds] = [[], []];
     for (const [name, kernel] of Object.entries({
       linear: kernels.linear(),
@@ -97,12 +97,14 @@ export const experiments = {
           steps: sized(steps, 2),
           seed,
         });
-      const error = async (...settings) =>
-        1000 * (await squaredMmd((await settle(...settings)).particles, exact).item());
+      const error = async (draws, ...settings) =>
+        1000 * (await squaredMmd((await settle(...settings)).particles, draws).item());
       const pilots = [];
-      for (const rate of few([0.1, 0.3, 1, 3])) pilots.push({ rate, error: await error(rate, 1000, 0) });
+      for (const rate of few([0.1, 0.3, 1, 3]))
+        pilots.push({ rate, error: await error(forTuning, rate, 1000, 0) });
       const { rate } = pilots.reduce((a, b) => (b.error < a.error ? b : a));
-      const after = async (steps) => withError(await overSeeds(3, (seed) => error(rate, steps, seed)), 1);
+      const after = async (steps) =>
+        withError(await overSeeds(3, (seed) => error(exact, rate, steps, seed)), 1);
       rows.push({
         kernel: name,
         rate,
@@ -116,42 +118,28 @@ export const experiments = {
     await plot("star", plots.scatter(clouds, { title: "The star" }));
   },
 
+  /** Table 1 has 100 point particles, with the repulsion λ = 1 and with another that it does not state. */
   async regression({ table, dataPath }) {
+    const points = (repulsion) => ({
+      method: bnn.steinMixture({ guide: guides.point(), repulsion }),
+      particles: 100,
+    });
+    const methods = {
+      SVGD: points(1),
+      "λ = 0.1": points(0.1),
+      "λ = 10": points(10),
+      "5 Gaussian guides": { method: bnn.steinMixture(), particles: 5 },
+    };
     const rows = [];
     for (const [name, file] of few(Object.entries(tableFiles))) {
-      const options = { method: bnn.steinMixture(), particles: 5, weightVariance: 0.5 };
-      const { rmse, logLikelihood, coverage, seconds } = await scoresOnSplits(
-        dataPath("tables", file),
-        options,
-      );
-      rows.push({
-        table: name,
-        RMSE: rmse,
-        "paper's SVGD, non-linear": published[name],
-        "log-likelihood": logLikelihood,
-        "in 90% intervals": coverage,
-        "CPU s": seconds,
-      });
-    }
-    table("regression", rows);
-  },
-
-  /** Table 1's own comparison: 100 point particles, with the repulsion 1 and with 0.1. */
-  async points({ table, dataPath }) {
-    const rows = [];
-    for (const [name, file] of few(Object.entries(tableFiles))) {
-      const row = { table: name };
-      for (const [label, repulsion] of [
-        ["SVGD", 1],
-        ["non-linear, λ = 0.1", 0.1],
-      ]) {
-        const method = bnn.steinMixture({ guide: guides.point(), repulsion });
-        const options = { method, particles: 100, weightVariance: 0.5, validation: 0 };
-        row[label] = (await scoresOnSplits(dataPath("tables", file), options, { splits: 3 })).rmse;
+      const row = { RMSE: name };
+      for (const [label, options] of Object.entries(methods)) {
+        const settings = { ...options, weightVariance: 0.5, validation: 0 };
+        row[label] = (await scoresOnSplits(dataPath("tables", file), settings, { splits: 3 })).rmse;
       }
       rows.push({ ...row, "paper's SVGD, non-linear": published[name] });
     }
-    table("points", rows);
+    table("regression", rows);
   },
 
   /** Table 3, on the 88 keys of a piano. Chorales are cut into pieces of at most 16 steps for training. */
@@ -193,14 +181,14 @@ export const experiments = {
     ];
     const [rows, series] = [[{ model: "the true one", "test NLL a step": (-test.exact).toFixed(2) }], []];
     for (const particles of [1, 5]) {
-      const model = await fitDeepMarkov(train.sequences, { particles, ...briefly });
-      const { logLikelihood, elbo } = await model.evaluate(test.sequences);
-      rows.push({
-        model: `${particles} particle(s)`,
-        "test NLL a step": (-logLikelihood).toFixed(2),
-        "−ELBO": (-elbo).toFixed(2),
+      const name = `${particles} particle(s)`;
+      const runs = await overSeeds(3, async (seed) => {
+        const model = await fitDeepMarkov(train.sequences, { particles, seed, ...briefly });
+        const { logLikelihood, elbo } = await model.evaluate(test.sequences);
+        if (seed === 1) series.push({ name, y: model.history });
+        return { "test NLL a step": -logLikelihood, "−ELBO": -elbo };
       });
-      series.push({ name: `${particles} particle(s)`, y: model.history });
+      rows.push({ model: name, ...summarized(runs, 2) });
     }
     table("markov", [
       ...rows,

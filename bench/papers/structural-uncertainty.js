@@ -4,65 +4,55 @@ import { epsilonGreedy, linUcb } from "./support/bandits.js";
 import { readMushrooms, regretOf } from "./support/mushrooms.js";
 import { largeTableFiles, scoresOnSplits, tableFiles } from "./support/regression-tables.js";
 import { few, ifQuick, sized } from "./support/size.js";
-import { mean, overSeeds, withError } from "./support/statistics.js";
+import { mean, meanCurve, overSeeds, summarized, withError } from "./support/statistics.js";
 
 export const paper =
   "Zhang, Li, Chen & Carin, Learning Structural Weight Uncertainty for Sequential Decision-Making (AISTATS 2018)";
 
-/** Table 1: RMSE and log likelihood. */
+/** Table 1: RMSE and log likelihood, of SVGD and of S²VGD. */
 const published = {
-  SVGD: {
-    Boston: ["2.96 ± 0.10", "-2.50 ± 0.03"],
-    concrete: ["5.32 ± 0.10", "-3.08 ± 0.02"],
-    energy: ["1.37 ± 0.05", "-1.77 ± 0.02"],
-    yacht: ["0.86 ± 0.05", "-1.23 ± 0.04"],
-    wine: ["0.61 ± 0.01", "-0.93 ± 0.01"],
-  },
-  "S²VGD": {
-    Boston: ["2.56 ± 0.33", "-2.43 ± 0.10"],
-    concrete: ["4.25 ± 0.37", "-2.90 ± 0.07"],
-    energy: ["0.38 ± 0.02", "-0.55 ± 0.04"],
-    yacht: ["0.47 ± 0.11", "-0.81 ± 0.14"],
-    wine: ["0.59 ± 0.02", "-0.90 ± 0.03"],
-  },
+  Boston: ["2.96, -2.50", "2.56, -2.43"],
+  concrete: ["5.32, -3.08", "4.25, -2.90"],
+  energy: ["1.37, -1.77", "0.38, -0.55"],
+  yacht: ["0.86, -1.23", "0.47, -0.81"],
+  wine: ["0.61, -0.93", "0.59, -0.90"],
+  kin8nm: ["0.09, 0.98", "0.07, 1.15"],
+  naval: ["0.00, 4.09", "0.00, 4.79"],
+  power: ["4.03, -2.82", "3.84, -2.77"],
+  protein: ["4.61, -2.95", "4.15, -2.84"],
 };
 
-async function regressionRows(dataPath, method, options) {
-  const rows = [];
-  for (const [data, file] of few(Object.entries(tableFiles))) {
-    const { rmse, logLikelihood, coverage, seconds } = await scoresOnSplits(
-      dataPath("tables", file),
-      options,
-    );
-    const [paperRmse, paperLikelihood] = published[method][data];
-    rows.push({
-      method,
-      data,
-      RMSE: rmse,
-      "paper's RMSE": paperRmse,
-      "log likelihood": logLikelihood,
-      "paper's": paperLikelihood,
-      "90% coverage": coverage,
-      "CPU s a fit": seconds,
-    });
-  }
-  return rows;
-}
+/** Both methods on the same splits, with the options that `settingsFor` makes of their own. */
+const regression =
+  (id, files, settingsFor, sizes) =>
+  async ({ table, dataPath }) => {
+    const rows = [];
+    for (const [data, file] of few(Object.entries(files))) {
+      for (const [k, [method, own]] of Object.entries(pair).entries()) {
+        const scores = await scoresOnSplits(dataPath("tables", file), settingsFor(own), sizes);
+        rows.push({
+          data,
+          method,
+          RMSE: scores.rmse,
+          "log likelihood": scores.logLikelihood,
+          "paper's": published[data][k],
+          "90% coverage": scores.coverage,
+        });
+      }
+    }
+    table(id, rows);
+  };
 
 const hyperprior = { shape: 1, scale: 0.1 };
 const pair = { SVGD: {}, "S²VGD": { structure: {} } };
 
-/** The paper's priors and optimiser, with five particles, one fit and no calibration. */
-const asInPaper = (structure) => ({
+/** The paper's priors and optimiser, with one fit and no calibration. */
+const asInPaper = ({ structure }) => ({
   method: bnn.wSvgd({ optimizer: optim.rmsprop(0.001) }),
   weightVariance: hyperprior,
   validation: 0,
-  particles: 5,
   ...(structure && { structure, factorVariance: hyperprior }),
 });
-
-/** The mean over runs of each entry. */
-const meanCurve = (runs) => runs[0].map((_, k) => mean(runs.map((run) => run[k])));
 
 async function control({ table, plot }, id, environment, settings, variants) {
   const [rows, series] = [[], []];
@@ -98,44 +88,9 @@ const policies = {
 };
 
 export const experiments = {
-  async svgd({ table, dataPath }) {
-    table("svgd", await regressionRows(dataPath, "SVGD", pair.SVGD));
-  },
-
-  async "large-tables"({ table, dataPath }) {
-    const theirs = {
-      kin8nm: "0.09 / 0.98",
-      naval: "0.00 / 4.09",
-      power: "4.03 / -2.82",
-      protein: "4.61 / -2.95",
-    };
-    const rows = [];
-    for (const [data, file] of Object.entries(largeTableFiles)) {
-      const { rmse, logLikelihood, coverage } = await scoresOnSplits(
-        dataPath("tables", file),
-        {},
-        { splits: 2, digits: 4 },
-      );
-      rows.push({
-        data,
-        RMSE: rmse,
-        "log likelihood": logLikelihood,
-        "paper's SVGD": theirs[data],
-        "90% coverage": coverage,
-      });
-    }
-    table("large-tables", rows);
-  },
-
-  async s2vgd({ table, dataPath }) {
-    const options = { structure: {}, weightVariance: 0.5, validation: 0.1, refit: false };
-    table("s2vgd", await regressionRows(dataPath, "S²VGD", options));
-  },
-
-  async "paper-settings"({ table, dataPath }) {
-    const plain = await regressionRows(dataPath, "SVGD", asInPaper());
-    table("paper-settings", [...plain, ...(await regressionRows(dataPath, "S²VGD", asInPaper({})))]);
-  },
+  defaults: regression("defaults", tableFiles, (own) => own),
+  "large-tables": regression("large-tables", largeTableFiles, (own) => own, { splits: 3, digits: 4 }),
+  "paper-settings": regression("paper-settings", tableFiles, asInPaper),
 
   async toys({ table, plot }) {
     const uniform = (seed, shape, low, high) =>
@@ -149,26 +104,31 @@ export const experiments = {
     const grid = linspace(-0.5, 1.5, 101);
     const [rows, series] = [[], []];
     for (const [method, options] of Object.entries(pair)) {
-      const regressor = await bnn.fitRegressor(x, y, { ...common, ...options, hidden: [sized(100, 3)] });
-      const { mean: centre, sd } = await regressor.predict(grid);
-      for (const side of [-3, 3])
-        series.push({ name: `${method} ${side < 0 ? "−" : "+"} 3 sd`, x: grid, y: centre.add(sd.mul(side)) });
-      const [left, inside, right] = await (await regressor.predict([-0.5, 0.3, 1.5])).sd.array();
-      const classifier = await bnn.fitClassifier(points, labels, {
-        ...common,
-        ...options,
-        hidden: [30],
-        steps: sized(200, 2),
+      const runs = await overSeeds(5, async (seed) => {
+        const settings = { ...common, ...options, seed };
+        const regressor = await bnn.fitRegressor(x, y, { ...settings, hidden: [sized(100, 3)] });
+        const { mean: centre, sd } = await regressor.predict(grid);
+        for (const side of seed === 1 ? [-3, 3] : [])
+          series.push({
+            name: `${method} ${side < 0 ? "−" : "+"} 3 sd`,
+            x: grid,
+            y: centre.add(sd.mul(side)),
+          });
+        const [left, inside, right] = await (await regressor.predict([-0.5, 0.3, 1.5])).sd.array();
+        const classifier = await bnn.fitClassifier(points, labels, {
+          ...settings,
+          hidden: [30],
+          steps: sized(200, 2),
+        });
+        const { labels: map } = await classifier.predict(await uniform(6, [4000, 2], -5, 5));
+        return {
+          "sd at −0.5": left,
+          "sd at 0.3": inside,
+          "sd at 1.5": right,
+          "share of the plane in one class": mean(map.map(Number)),
+        };
       });
-      const { labels: map } = await classifier.predict(await uniform(6, [4000, 2], -5, 5));
-      const share = mean(map.map(Number));
-      rows.push({
-        method,
-        "sd at −0.5": left,
-        "sd at 0.3": inside,
-        "sd at 1.5": right,
-        "share of the plane in one class": share,
-      });
+      rows.push({ method, ...summarized(runs, 2) });
     }
     table("toys", rows);
     await plot("toys", plots.lines(series, { xLabel: "x", yLabel: "y" }));
@@ -190,7 +150,7 @@ export const experiments = {
     };
     const [rows, series] = [[], []];
     for (const [agent, create] of Object.entries(agents)) {
-      const runs = await overSeeds(3, async (seed) => {
+      const runs = await overSeeds(5, async (seed) => {
         const rounds = await mushrooms(seed, sized(2000, 4));
         return regretOf(await create(rounds[0].context.length, seed), rounds);
       });

@@ -203,8 +203,8 @@ async function credit({ table, dataPath }) {
   const { params: mode } = await optim.lbfgs((x) => target.logDensity(x).neg(), zeros([25], float64));
   for (const warmup of few([5000, 40_000])) {
     const warmed = methods.map(([name, options, ...thesis]) => [name, { ...options, warmup }, ...thesis]);
-    const results = await race(target, mode, warmed, 1, 75_000 - warmup);
-    rows.push(...results.map(({ range: _, ...row }) => ({ warmup, ...row })));
+    const results = await race(target, mode, warmed, 3, 75_000 - warmup);
+    rows.push(...results.map((row) => ({ warmup, ...row })));
   }
   table("credit", rows);
 }

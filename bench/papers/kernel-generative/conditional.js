@@ -78,12 +78,20 @@ async function wine({ table, dataPath }) {
   const [training, test] = [await read("train"), await read("test")];
   const standardized = (x) => x.sub(training.mean(0)).div(training.std(0));
   const rows = [];
-  for (const parents of ["markov", "full"]) {
+  for (const [parents, reported, baseline] of [
+    ["markov", "13.31 ± 0.88", "14.06 ± 1.36"],
+    ["full", "11.8 ± 0.93", "14.43 ± 1.5"],
+  ]) {
     const learned = await estimators
       .factorizedKcef({ parents, ...ifQuick({ iterations: 1 }) })
       .fit(standardized(training));
     const losses = await vmap(learned.logDensity)(standardized(test)).neg().array();
-    rows.push({ parents, "test NLL, with the error over rows": withError(losses, 2) });
+    rows.push({
+      parents,
+      "test NLL, with the error over rows": withError(losses, 2),
+      "paper's KCEF": reported,
+      "paper's LSCDE": baseline,
+    });
   }
   table("wine", rows);
 }

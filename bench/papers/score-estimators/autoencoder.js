@@ -13,28 +13,37 @@ import {
 } from "steinflow";
 import { readDigits } from "../support/digits.js";
 import { few, sized } from "../support/size.js";
-import { overSeeds, withError } from "../support/statistics.js";
+import { overSeeds, summarized } from "../support/statistics.js";
+import { annealedLogLikelihoods } from "./annealed-likelihood.js";
 
-const BATCH = 64;
-const asInPaper = {
-  kernel: kernels.imq({ bandwidth: medianSquaredDistance }),
-  base: "flat",
-  regularization: 1e-3,
+const [BATCH, HIDDEN] = [64, sized(128, 4)];
+const asInPaper = { kernel: kernels.imq({ bandwidth: medianSquaredDistance }), base: "flat" };
+
+/** Each estimator as a function of λ, and Table 2's NLL at the latent sizes 8 and 64. */
+const methods = {
+  Stein: [(regularization) => estimators.stein({ ...asInPaper, regularization }), 97.15, 101.6],
+  SSGE: [(regularization) => estimators.ssge({ ...asInPaper, regularization }), 97.24, 101.92],
+  "KEF-CG": [
+    (regularization) =>
+      estimators.kef({ ...asInPaper, regularization, solver: "cg", tolerance: 1e-4, iterations: 40 }),
+    97.39,
+    92.66,
+  ],
 };
 
-async function scoresOf(estimator, latent, [training, test], seed) {
-  const [encoder, decoder] = [nn.mlp([196, 64, latent]), nn.mlp([latent, 64, 196])];
-  const errorOf = (params, x, codes) => {
-    const logits = decoder.apply(params.decoder, codes);
-    return logits.softplus().sub(logits.mul(x)).sum(1).mean();
-  };
+const crossEntropy = (logits, x) => logits.softplus().sub(logits.mul(x)).sum(-1);
+
+/** Trains an autoencoder, and judges it on the `held` digits. */
+async function scoresOf(estimator, latent, training, held, seed) {
+  const [encoder, decoder] = [nn.mlp([196, HIDDEN, latent]), nn.mlp([latent, HIDDEN, 196])];
   const loss = (params, key) => {
     const x = training.take(random.integers(key, [BATCH], 0, training.shape[0]));
     const codes = encoder.apply(params.encoder, x);
     const entropy = estimator ? entropySurrogate(codes, { estimator }) : 0;
-    return errorOf(params, x, codes).add(codes.square().sum(1).mean().div(2)).sub(entropy);
+    const error = crossEntropy(decoder.apply(params.decoder, codes), x).mean();
+    return error.add(codes.square().sum(1).mean().div(2)).sub(entropy);
   };
-  const [first, second, forPrior] = random.split(random.key(seed), 3);
+  const [first, second, forPrior, forChains] = random.split(random.key(seed), 4);
   const start = { encoder: encoder.init(first), decoder: decoder.init(second) };
   const { params } = await train(loss, start, {
     iterations: sized(1500, 2),
@@ -42,39 +51,38 @@ async function scoresOf(estimator, latent, [training, test], seed) {
     seed,
   });
   const judge = jit((x) => {
+    const logLikelihoods = (codes) => crossEntropy(decoder.apply(params.decoder, codes), x).neg();
     const codes = encoder.apply(params.encoder, x);
-    return [errorOf(params, x, codes), squaredMmd(codes, random.normal(forPrior, codes.shape)).mul(1000)];
+    return [
+      annealedLogLikelihoods(logLikelihoods, codes.shape, forChains).mean().neg(),
+      logLikelihoods(codes).mean().neg(),
+      squaredMmd(codes, random.normal(forPrior, codes.shape)).mul(1000),
+    ];
   });
-  return Promise.all(judge(test).map((score) => score.item()));
+  const [NLL, reconstruction, gap] = await Promise.all(judge(held).map((score) => score.item()));
+  return { NLL, reconstruction, "10³ MMD² to the prior": gap };
 }
 
 export async function autoencoder({ table, dataPath }) {
-  const { images } = await readDigits(dataPath);
-  const cut = 0.9 * images.shape[0];
-  const parts = [images.slice(0, cut), images.slice(cut)];
-  await parts[0].data();
-  const named = {
-    "no entropy": undefined,
-    Stein: estimators.stein(asInPaper),
-    SSGE: estimators.ssge(asInPaper),
-    "KEF-CG": estimators.kef({ ...asInPaper, solver: "cg", tolerance: 1e-4, iterations: 40 }),
-  };
+  const digits = (await readDigits(dataPath)).images.gt(0.5).astype("float32");
+  const held = sized(200, 10);
+  const [test, validation, training] = [
+    digits.slice(0, held),
+    digits.slice(held, 2 * held),
+    digits.slice(2 * held),
+  ];
+  for (const part of [test, validation, training]) await part.data();
   const rows = [];
-  for (const latent of few([8, 32])) {
-    for (const [name, estimator] of Object.entries(named)) {
-      const runs = await overSeeds(3, (seed) => scoresOf(estimator, latent, parts, seed));
-      const [error, gap] = [0, 1].map((k) =>
-        withError(
-          runs.map((run) => run[k]),
-          1,
-        ),
-      );
-      rows.push({
-        latent,
-        estimator: name,
-        "test cross-entropy": error,
-        "10³ MMD² of the codes to the prior": gap,
-      });
+  for (const [k, latent] of few([8, 64]).entries()) {
+    const tested = async (estimator) =>
+      summarized(await overSeeds(3, (seed) => scoresOf(estimator, latent, training, test, seed)), 1);
+    rows.push({ latent, estimator: "no entropy", λ: null, ...(await tested()) });
+    for (const [estimator, [make, ...published]] of Object.entries(methods)) {
+      const pilots = [];
+      for (const λ of few([1e-2, 1e-3, 1e-4]))
+        pilots.push({ λ, ...(await scoresOf(make(λ), latent, training, validation, 0)) });
+      const { λ } = pilots.reduce((a, b) => (b.NLL < a.NLL ? b : a));
+      rows.push({ latent, estimator, λ, ...(await tested(make(λ))), "paper's NLL": `${published[k]}` });
     }
   }
   table("autoencoder", rows);

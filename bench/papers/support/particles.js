@@ -28,20 +28,24 @@ export async function stepMilliseconds(method, start) {
   return (1000 * Math.min(seconds, await time(steps), await time(steps))) / steps;
 }
 
-/** Tabulates and plots the time of a step in two dimensions against n. `largest` caps n for a slow method. */
+/**
+ * Tabulates and plots the time of a step in two dimensions against n, where that of the method `SVGD` with 10,000
+ * particles is 1. `largest` caps n for a slow method.
+ */
 export async function timeAgainstSize({ table, plot }, methods, sizes, largest = {}) {
   const rows = [];
   const series = [];
+  const timeOf = (method, n) => stepMilliseconds(method, random.normal(random.key(0), [sized(n, 100), 2]));
+  const unit = await timeOf(methods.SVGD, 1e4);
   for (const [name, method] of Object.entries(methods)) {
     const x = sizes.filter((n) => n <= (largest[name] ?? n));
     const y = [];
-    for (const n of x)
-      y.push(await stepMilliseconds(method, random.normal(random.key(0), [sized(n, 100), 2])));
+    for (const n of x) y.push(name === "SVGD" && n === 1e4 ? 1 : (await timeOf(method, n)) / unit);
     const from = x.indexOf(1e4);
     const exponent = Math.log(y.at(-1) / y[from]) / Math.log(x.at(-1) / 1e4);
     const times = Object.fromEntries(sizes.map((n, k) => [`n = ${n.toLocaleString("en")}`, y[k]]));
     rows.push({
-      "CPU ms a step": name,
+      "relative time of a step": name,
       ...times,
       "exponent from 10⁴": x.at(-1) > 1e4 ? exponent.toFixed(2) : null,
     });
@@ -50,7 +54,7 @@ export async function timeAgainstSize({ table, plot }, methods, sizes, largest =
   table("scaling", rows);
   await plot(
     "scaling",
-    plots.lines(series, { logX: true, logY: true, xLabel: "particles", yLabel: "CPU ms a step" }),
+    plots.lines(series, { logX: true, logY: true, xLabel: "particles", yLabel: "relative time of a step" }),
   );
 }
 

@@ -34,25 +34,22 @@ export async function readFolds(path) {
   return { part, split: (k) => ({ train: part((fold) => fold !== k), test: part((fold) => fold === k) }) };
 }
 
-/** `bnn.fitRegressor` with these options on some splits: the test scores, and the CPU time of a fit. */
+/** `bnn.fitRegressor` with these options on some splits: the test scores. */
 export async function scoresOnSplits(path, options, { splits = 5, digits = 2 } = {}) {
   const { split } = await readFolds(path);
   const scores = await overSeeds(splits, async (seed) => {
     const { train, test } = split(seed - 1);
-    const before = process.cpuUsage();
     const regressor = await bnn.fitRegressor(...train, {
       ...options,
       seed,
       ...ifQuick({ steps: 2, particles: 2, hidden: [3] }),
     });
-    const { user, system } = process.cpuUsage(before);
-    return { ...(await regressor.evaluate(...test)), seconds: (user + system) / 1e6 };
+    return regressor.evaluate(...test);
   });
   const all = (name) => scores.map((score) => score[name]);
   return {
     rmse: withError(all("rmse"), digits),
     logLikelihood: withError(all("logLikelihood"), 2),
     coverage: `${(100 * mean(all("coverage"))).toFixed(1)}%`,
-    seconds: mean(all("seconds")).toFixed(1),
   };
 }
