@@ -1,8 +1,10 @@
 import { jit, pairwise } from "../../../autodiff/index.ts";
 import { describe, type Tensor } from "../../../core/index.ts";
 import { squaredKsd } from "../../methods/discrepancies/ksd.ts";
-import { type DynamicsState, weightsOf } from "../../methods/dynamics/dynamics.ts";
-import type { Target } from "../../probability/targets/target.ts";
+import { type DynamicsState, logWeightsOf, weightsOf } from "../../methods/dynamics/dynamics.ts";
+import { imq } from "../../probability/kernels/radial.ts";
+import { steinKernel } from "../../probability/kernels/stein.ts";
+import { scoresFor, type Target } from "../../probability/targets/target.ts";
 import type { TestTarget } from "../../probability/targets/test-target.ts";
 import { requireScalar } from "../../toolkit/options/arguments.ts";
 import { refuse } from "../../toolkit/options/declare.ts";
@@ -35,6 +37,16 @@ async function energyDistanceTo(target: TestTarget, key: Tensor) {
     meanDistance(state, draws).mul(2).sub(meanDistance(state, state)).sub(within);
 }
 
+/** `squaredKsd`, with each particle counted by its weight. */
+function weightedKsd(state: DynamicsState, target: Target, key?: Tensor): Tensor {
+  const { particles: point } = state;
+  if (!logWeightsOf(state)) return squaredKsd(point, target, { key });
+  const rows = { point, score: scoresFor("compare", point, target, key), weight: weightsOf(state) };
+  const kernel = imq().fit(point);
+  const term = (x: typeof rows, y: typeof rows) => steinKernel(kernel, x, y).mul(x.weight).mul(y.weight);
+  return pairwise(term, rows, rows).sum();
+}
+
 /** The measure for one target, compiled. */
 export async function errorFor(
   measure: ErrorMeasure,
@@ -54,7 +66,7 @@ export async function errorFor(
   if (measure === "ksd") {
     // The exact score where there is one, since a minibatch's noise would hide the differences.
     const isExact = typeof target === "function" || target.score || target.logDensity;
-    return jit(({ particles }: DynamicsState) => squaredKsd(particles, target, isExact ? {} : { key }));
+    return jit((state: DynamicsState) => weightedKsd(state, target, isExact ? undefined : key));
   }
   if (measure === "energy" && hasExactDraws(target)) return jit(await energyDistanceTo(target, key));
   const message =

@@ -12,7 +12,7 @@ import type { Optimizer } from "../../toolkit/optim/optimizer.ts";
 import { annealedAdam } from "../../toolkit/optim/wrappers.ts";
 import { hasShape } from "../../toolkit/options/shapes.ts";
 import { computed } from "../../toolkit/running/computed.ts";
-import { effectiveShare } from "../../toolkit/weights/weights.ts";
+import { effectiveShare, finiteOrImpossible, logMeanExp } from "../../toolkit/weights/weights.ts";
 import { keepingBest } from "./keep-best.ts";
 import { type Method, OPERATION, type Problem } from "./method.ts";
 import { requireLearnedDimension } from "./preconditioned.ts";
@@ -162,16 +162,19 @@ function inUnits(optimizer: Optimizer, units: unknown): Optimizer {
   };
 }
 
-/** On fixed draws, the variance of the log weights, which sees light ones, less the log of their effective share, which sees heavy ones. */
+/**
+ * On fixed draws, the sum of two of Rényi's divergences: order ½ sees light weights, and order 2 heavy ones. The variance of
+ * the log weights would be ruled by a few stray draws, which count for nothing anyway.
+ */
 function misfitOf(map: Pushforward, params: AnnealedParams, { target, steps, forSteps }: Problem): Tensor {
   const start = zeros([HELD_OUT_DRAWS, map.dimension]);
   const end = unroll(dynamicsOn(map, params, target), start, steps, {
     key: random.fold(forSteps, steps + 1),
     output: "state",
   });
-  return weightedLosses["log-variance"](end.particles, target, forSteps, end)
-    .sub(effectiveShare(end.logWeights).log())
-    .abs();
+  const logWeights = finiteOrImpossible(end.logWeights);
+  const ofLight = logMeanExp(logWeights).sub(logMeanExp(logWeights.div(2)).mul(2));
+  return ofLight.sub(effectiveShare(logWeights).log()).abs();
 }
 
 export const annealed = (map: Pushforward): Method<AnnealedParams> => ({

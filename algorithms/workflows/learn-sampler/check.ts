@@ -51,7 +51,7 @@ type Found = Reference | string | undefined;
 
 /** The references of one sampler. Each is made once for its target. */
 export class References {
-  private readonly known = new WeakMap<Target, { particles: number; found: Found }>();
+  private readonly known = new WeakMap<Target, { particles: number; dimension: number; found: Found }>();
   private readonly seed: number;
   private readonly own?: { target: Target; cloud: DynamicsState | false };
 
@@ -68,13 +68,13 @@ export class References {
     pulse: Pulse,
   ): Promise<Found> {
     const earlier = this.known.get(target);
-    if (earlier && earlier.particles >= particles) return earlier.found;
+    if (earlier?.dimension === dimension && earlier.particles >= particles) return earlier.found;
     const given = this.own?.target === target ? this.own.cloud : undefined;
     if (given === false || (!given && !hasLogDensity(target))) return undefined;
     const found = given
       ? await referenceFrom(operation, await drawsOf(given), target, pulse)
       : await temperedReference(operation, target, { dimension, particles, seed: this.seed }, pulse);
-    this.known.set(target, { particles, found });
+    this.known.set(target, { particles, dimension, found });
     return found;
   }
 }

@@ -19,6 +19,9 @@ const DRAWS_PER_COORDINATE = 16;
 
 /** A reference with fewer effective draws lets too much pass as chance. */
 const LEAST_DRAWS = 100;
+/** So does one of ours, if less than this share of its particles count. */
+const LEAST_SHARE = 1 / 8;
+const BATCHES = 16;
 
 /** Equally weighted points, which are as good as `size` independent ones. */
 export interface Draws {
@@ -47,6 +50,7 @@ export async function referenceFrom(
   draws: Draws,
   target: Target,
   pulse: Pulse,
+  leastDraws = LEAST_DRAWS,
 ): Promise<Reference> {
   const modes = hasLogDensity(target)
     ? await clustersOf(draws.points, logDensityOf(operation, target), pulse)
@@ -55,7 +59,7 @@ export async function referenceFrom(
   return {
     ...draws,
     modes,
-    doubts: draws.size >= LEAST_DRAWS ? [] : [{ code: "few-effective-draws", message }],
+    doubts: draws.size >= leastDraws ? [] : [{ code: "few-effective-draws", message }],
   };
 }
 
@@ -64,6 +68,13 @@ export const hasLogDensity = (target: Target): boolean => typeof target === "fun
 /** Tempering may find no finite or no proper density, or a device without float64. */
 export const isTemperingFailure = (error: unknown): error is SteinflowError =>
   error instanceof SteinflowError && ["non-finite", "dtype"].includes(error.code);
+
+/** Relatives lie in neighbouring rows, so the scatter between batches of rows shows how many independent draws they are worth. */
+function sizeByBatches(points: Tensor): Promise<number> {
+  const sides = points.sub(points.quantile(0.5, 0)).sign();
+  const means = sides.reshape([BATCHES, -1, points.shape[1]]).mean(1);
+  return means.variance(0).mean().reciprocal().mul(BATCHES - 1).item();
+}
 
 /** A reference by `smc`, or the reason why there is none. */
 export async function temperedReference(
@@ -74,9 +85,11 @@ export async function temperedReference(
 ): Promise<Reference | string> {
   try {
     const cloud = await smc(target, { ...options, onProgress: pulse });
-    const { points, size } = await drawsOf(cloud);
-    // Particles that share an ancestor are not independent.
-    const reference = await referenceFrom(operation, { points, size: size / 2 }, target, pulse);
+    const { points, size: byWeights } = await drawsOf(cloud);
+    // Particles that share an ancestor are not independent, even where so few batches fail to show it.
+    const size = Math.min(byWeights / 2, await sizeByBatches(points));
+    const least = Math.max(LEAST_DRAWS, LEAST_SHARE * options.particles);
+    const reference = await referenceFrom(operation, { points, size }, target, pulse, least);
     const doubts = cloud.warnings.map((warning) => ({ ...warning, message: `in smc, ${warning.message}` }));
     return { ...reference, doubts: [...doubts, ...reference.doubts] };
   } catch (error) {
