@@ -5,6 +5,7 @@ import { compose } from "../../methods/maps/families/combine.ts";
 import { heavyTails, marginalSplines } from "../../methods/maps/families/coordinatewise.ts";
 import { led } from "../../methods/maps/families/led.ts";
 import type { MapFamily } from "../../methods/maps/family.ts";
+import { logDensityAt } from "../../methods/maps/pushforward.ts";
 import { frameOf } from "../../methods/smc/frames.ts";
 import type { Gaussian } from "../../toolkit/frames/gaussian.ts";
 import { annealedAdam } from "../../toolkit/optim/wrappers.ts";
@@ -80,13 +81,17 @@ async function fitFlow(fitting: Fitting, family: MapFamily, frame: Gaussian, poi
 }
 
 /** Going on from the last round's flow keeps some of what the earlier particles showed. */
-const refitFlow: Candidate["refit"] = (fitting, { training }, round, earlier) =>
+const refitFlow: Required<Candidate>["refit"] = (fitting, { training }, round, earlier) =>
   likeliest(fitting, earlier, training, round, LATER_RATE);
 
 export async function gaussianFit(points: Tensor): Promise<Trainable> {
   const { mean, factor } = frameOf(points);
   return nearMixture(await computed(singleComponent(affineParams(mean, factor))));
 }
+
+const newMixture = withTails(async ({ explored }, particles) =>
+  nearMixture(await fitMixture(particles, explored)),
+);
 
 export const candidates: Candidate[] = [
   { name: "affine", fit: (_, { training }) => gaussianFit(training) },
@@ -111,6 +116,15 @@ export const candidates: Candidate[] = [
   },
   {
     name: "mixture",
-    fit: withTails(async ({ explored }, particles) => nearMixture(await fitMixture(particles, explored))),
+    fit: newMixture,
+    // A new mixture can grow and move. The last one has its shapes already, and may only need the right weights.
+    async refit(fitting, particles, round, earlier) {
+      const old = await refitFlow(fitting, particles, round, earlier);
+      const fresh = (await newMixture(fitting, particles, round)) as Trainable;
+      const [ofOld, ofFresh] = [old, fresh].map(({ start, mapOf }) =>
+        logDensityAt("fitTransport", mapOf(start), particles.fresh).mean(),
+      );
+      return (await ofOld.gt(ofFresh).item()) ? old : fresh;
+    },
   },
 ];

@@ -44,6 +44,11 @@ export class Contest {
     return this.misfit;
   }
 
+  /** Lets the next map that is entered take the best one's place, whatever its figures. */
+  vacate(): void {
+    this.figures = {};
+  }
+
   /** Keeps the map if it is the best, and gives its misfit. */
   async enter(name: string, entrant: Trainable): Promise<number> {
     const loose = entrant.mapOf(entrant.start);

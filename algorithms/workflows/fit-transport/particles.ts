@@ -1,7 +1,6 @@
 // Equally weighted particles from the target, by tempering.
 import { random, stack, type Tensor, tensor, where } from "../../../core/index.ts";
 import type { Moved } from "../../methods/maps/family.ts";
-import { mapWith } from "../../methods/maps/map.ts";
 import type { Pushforward } from "../../methods/maps/pushforward.ts";
 import { type Density, densityOf } from "../../methods/smc/density.ts";
 import { frameOf, ROWS_PER_COORDINATE } from "../../methods/smc/frames.ts";
@@ -15,6 +14,7 @@ import { spreadOf } from "../../toolkit/frames/gaussian.ts";
 import { refuse } from "../../toolkit/options/declare.ts";
 import { computed } from "../../toolkit/running/computed.ts";
 import { type Fitting, keyFor } from "./fitting.ts";
+import { widened } from "./widened.ts";
 
 const operation = "fitTransport";
 /** Three quarters are for training. */
@@ -108,7 +108,7 @@ export async function fromMap(fitting: Fitting, map: Pushforward, round: number)
   const { family, params, dimension } = map;
   const [density, key] = [fitting.density as Required<Density>, keyFor(fitting, "temper", round)];
   if (family.pieces) {
-    const run = await twoRuns(fitting, startFrom(mapWith(map), dimension), density, key);
+    const run = await twoRuns(fitting, widened(map), density, key);
     return resultOf(fitting, run, run.particles);
   }
   function pulledBack(z: Tensor): Tensor {

@@ -41,14 +41,17 @@ async function rounds(fitting: Fitting, isTrained: boolean) {
   const { efficiency = 0 } = await weigh(fitting, contest.map);
   const tried = new Map<Candidate, { fitted: Trainable; misfit: number; isHopeless?: boolean }>();
   let mostEvidence = -Infinity;
+  const startsBlind = efficiency < NEARLY_GAUSSIAN;
 
   for (let round = 1; ; round++) {
-    const isBlind = round === 1 && efficiency < NEARLY_GAUSSIAN;
+    const isBlind = round === 1 && startsBlind;
     const particles = await (isBlind
       ? fromWideGuess(fitting, rough.particles)
       : fromMap(fitting, contest.map, round));
     mostEvidence = Math.max(mostEvidence, particles.logEvidence);
     const before = await contest.begin(round, particles);
+    // A map of the scouts is too wide, which costs it little misfit. It has done its job by leading to these particles.
+    if (round === 2 && startsBlind) contest.vacate();
     const hasGained = () => isBlind || !(before - contest.misfit < SETTLED);
 
     for (const kind of candidates) {

@@ -73,7 +73,12 @@ export const isTemperingFailure = (error: unknown): error is SteinflowError =>
 function sizeByBatches(points: Tensor): Promise<number> {
   const sides = points.sub(points.quantile(0.5, 0)).sign();
   const means = sides.reshape([BATCHES, -1, points.shape[1]]).mean(1);
-  return means.variance(0).mean().reciprocal().mul(BATCHES - 1).item();
+  return means
+    .variance(0)
+    .mean()
+    .reciprocal()
+    .mul(BATCHES - 1)
+    .item();
 }
 
 /** A reference by `smc`, or the reason why there is none. */

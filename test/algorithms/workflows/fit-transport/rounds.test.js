@@ -53,3 +53,10 @@ test("uneven weights with a heavy tail are a poor fit, and even ones are not", (
   t.regex(poorFit({ efficiency: 0.2, paretoK: 0.9 }, "")[0].message, /Pareto k of 0.90/);
   t.deepEqual(poorFit({ efficiency: 0.9, paretoK: 0.9 }, ""), []);
 });
+
+test("the far ends of a curved ridge are kept from round to round", async (t) => {
+  const map = await fitTransport(targets.banana(), { iterations: 0 });
+  // y = x² / 2 + N(0, 0.1²) has the variance 0.51, of which an eighth comes from the last 0.3% of x.
+  const sds = map.sample(random.key(1), 40_000).std(0);
+  await assertClose(t, sds, [1, Math.sqrt(0.51)], { relative: 0.08 });
+});
