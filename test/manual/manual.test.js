@@ -21,21 +21,6 @@ const UNCHECKED = [
   "docs/learn-a-sampler.md",
   "docs/sample.md",
   "docs/smc.md",
-
-  "docs/architecture.md",
-  "docs/back-ends.md",
-  "docs/bayesian-networks.md",
-  "docs/coming-from-jax.md",
-  "docs/discrete-scores.md",
-  "docs/dynamics.md",
-  "docs/file-formats.md",
-  "docs/generative-models.md",
-  "docs/kde-and-ratios.md",
-  "docs/linear-algebra.md",
-  "docs/scores.md",
-  "docs/tests-of-fit.md",
-  "docs/triangular-maps.md",
-  "docs/worker-pools.md",
 ];
 
 /** An empty project in which "steinflow" is this checkout. */
