@@ -63,7 +63,7 @@ function installAndRun(folder, specifier) {
       `The optional package ${optional} was installed.`,
     );
 
-  writeFileSync(join(folder, "readme.js"), programOf("README.md"));
+  writeFileSync(join(folder, "readme.js"), programOf("README.md", "js"));
   assert.match(node(folder, "readme.js"), /\d\.\d/);
 
   cpSync(join(root, "examples/command-line"), folder, { recursive: true });
@@ -85,7 +85,7 @@ function installAndRun(folder, specifier) {
 
 /** Threads need nothing more, and Redis says what it needs. */
 async function checkPools(folder) {
-  writeFileSync(join(folder, "pool.js"), programOf("docs/worker-pools.md"));
+  writeFileSync(join(folder, "pool.js"), programOf("docs/worker-pools.md", "js"));
   assert.match(node(folder, "pool.js"), /\d\.\d/);
   const cli = join("node_modules", name, readJson("package.json").bin[name]);
   const server = createServer().listen(0, "127.0.0.1").unref();
