@@ -1,5 +1,5 @@
 // The KSD of each series so far, and the legend.
-import { line, plot } from "@observablehq/plot";
+import { dot, line, plot } from "@observablehq/plot";
 import { byId, seriesColors } from "./dom.ts";
 
 export interface Curves {
@@ -28,6 +28,8 @@ function ticksAround(values: number[]): number[] {
   return Array.from({ length }, (_, k) => Math.log10(Number(labelOf((low + k * stride) / 2))));
 }
 
+const heightOf = ({ ksd }: { ksd: number }): number => Math.log10(ksd);
+
 export function drawCurves({ axis, length, series }: Curves): void {
   const drawable = series.map(({ history }) => history.filter(({ ksd }) => ksd > 0 && ksd < Infinity));
   const values = drawable.flat().map(({ ksd }) => ksd);
@@ -42,15 +44,14 @@ export function drawCurves({ axis, length, series }: Curves): void {
     x: { domain: [0, length], label: axis, labelArrow: false, ticks: Math.min(5, length), tickSize: 0 },
     // Not a log scale, which would drop labels as it saw fit.
     y: { label: null, grid: true, tickSize: 0, tickFormat: labelOf, domain: [ticks[0], ticks.at(-1)], ticks },
-    marks: drawable.map((history, k) =>
-      line(history, {
-        x: "at",
-        y: ({ ksd }) => Math.log10(ksd),
-        stroke: `var(${seriesColors[k]})`,
-        strokeWidth: 2,
-        strokeDasharray: k === 0 ? undefined : "5 4",
-      }),
-    ),
+    marks: drawable.map((history, k) => {
+      const style = { x: "at", y: heightOf, stroke: `var(${seriesColors[k]})`, strokeWidth: 2 };
+      return [
+        line(history, { ...style, strokeDasharray: k === 0 ? undefined : "5 4" }),
+        // A curve may be a single value.
+        dot(history.slice(-1), { ...style, r: 3, fill: k === 0 ? style.stroke : "none" }),
+      ];
+    }),
   });
   holder.replaceChildren(figure);
 

@@ -68,8 +68,7 @@ function start(job: Request["job"], changed?: string): void {
   current = job;
   for (const editor of Object.values(editors)) editor.show(undefined);
   byId("backend-error").textContent = "";
-  // A result stays on show when only the back end changes, and so do its warnings.
-  if (job !== "backend") clearResults();
+  clearResults();
   setStatus(isPreparation(job) ? `${whenReady}Preparing…` : "Running…", true);
   const number = (id: string) => byId<HTMLInputElement>(id).valueAsNumber;
   runner.start({
@@ -95,7 +94,6 @@ function clearResults(): void {
 
 /** Draws a preset. Typed code waits to be run, over an empty plot. */
 function preview(changed?: string): void {
-  clearResults();
   start(editors.density.isPreset ? "preview" : "backend", changed);
 }
 

@@ -25,6 +25,8 @@ const START_RADIUS = 2.5;
 const GAP = 0.25;
 const MOST_CUTS = 4;
 const AXES = [0, 1];
+const RAYS = 16;
+const RADII = [10, 1e2, 1e4, 1e6, 1e8, 1e10];
 
 /** The log density of what the editor returned: a function of one point, or a target that has one. */
 export function requireLogDensity(target: unknown): LogDensity {
@@ -33,6 +35,8 @@ export function requireLogDensity(target: unknown): LogDensity {
     throw new Error(
       `Return a function of one point, or a target with a log density, not ${describe(target)}.`,
     );
+  if (logDensity === target && logDensity.length > 1)
+    throw new Error("The function gets one point. Write ([x, y]) => …, with the square brackets.");
   if (dimension !== 2) throw new Error(`The playground draws 2 dimensions, but the target has ${dimension}.`);
   return (point) => {
     const value = logDensity.call(target, point);
@@ -122,8 +126,26 @@ const square = (radius: number): Box => ({ low: [-radius, -radius], high: [radiu
 const drawsOf = ({ particles, logWeights }: SmcResult): Promise<Point[]> =>
   particles.take(resampledRows(random.key(0), logWeights.softmax())).array<Point[]>();
 
+/** Refuses a log density that keeps rising along some ray. The search would follow it until its numbers overflow. */
+async function requireFalling(target: LogDensity): Promise<void> {
+  const rays = Array.from({ length: RAYS }, (_, k) => {
+    const angle = (2 * Math.PI * (k + 0.5)) / RAYS;
+    return RADII.map((radius) => [radius * Math.cos(angle), radius * Math.sin(angle)]);
+  });
+  const heights = await vmap(vmap(target))(tensor(rays, { dtype: "float64" })).array<number[][]>();
+  const rises = (along: number[]) =>
+    along.slice(1).every((height, k) => height > along[k] || height === Infinity);
+  const rising = heights.findIndex(rises);
+  if (rising < 0) return;
+  const towards = describe(rays[rising][0].map(Math.round));
+  throw new Error(
+    `The log density rises without end, through ${towards} and beyond, so its mass is infinite. Is a minus sign missing?`,
+  );
+}
+
 /** Searches with `smc`, which needs float64. */
 export async function survey(target: LogDensity): Promise<Survey> {
+  await requireFalling(target);
   const found = await smc(target, { dimension: 2, particles: DRAWS });
   const isSettled = !found.warnings.some(({ code }) => code === "not-converged");
   const draws = isSettled ? await drawsOf(found) : [];

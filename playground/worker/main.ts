@@ -39,7 +39,7 @@ async function surveyOf({ code: { density: code }, backend }: Request): Promise<
 }
 
 const needsFloat64 = (error: unknown): boolean =>
-  error instanceof SteinflowError && error.message.includes("float64");
+  error instanceof SteinflowError && error.operation === "webgpu" && error.code === "dtype";
 
 async function answer(request: Request, reason?: string): Promise<void> {
   let suspect: Failure["place"] = "backend";

@@ -1,4 +1,5 @@
 import { fitTransport, grad, random } from "../../index.ts";
+import { requireNoneLost } from "./blame.ts";
 import { cloudsOf, type Job, type Outcome, observe } from "./job.ts";
 import { verdictOn } from "./verdict.ts";
 
@@ -16,6 +17,8 @@ export async function transport(job: Job): Promise<Outcome> {
   const from = Float32Array.from(await noise.data());
   report({ type: "series", names: ["draws of the map"], axis: "iteration", length: iterations });
   report({ type: "frame", clouds: [{ points: from }], milliseconds: 0 });
+  // Scores may be finite where the density is not, and would lead the map there.
+  if (hasOnlyScores) await requireNoneLost(await cloudsOf(observe(noise, target), 0), job);
 
   let shown = -Infinity;
   const map = await fitTransport(hasOnlyScores ? { score: grad(target) } : target, {

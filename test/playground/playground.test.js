@@ -41,6 +41,7 @@ test.serial("each button reaches a typed density on WASM, from a plain static ho
   const [, logZ, error] = /^log Z = (\S+) ± (\S+),/.exec(await press("smc")).map(Number);
   t.true(error < 0.1 && Math.abs(logZ - Math.log(Math.PI)) < 4 * error, `${logZ} ± ${error}`);
   t.is(await page.evaluate(() => globalThis["last frame"].clouds[0].weights.length), 1000);
+  t.is(await page.locator("#curves circle").count(), 1);
 
   await page.selectOption("#backend", "webgpu");
   t.is(await press("flow"), "Stopped by an error.");
@@ -65,6 +66,11 @@ test.serial("WebGPU moves the particles as WASM does, and leaves float64 to it",
   await fill({ "density-code": "throw new Error(counters().dispatches);" });
   await press("flow");
   t.regex(await text("density-error"), /^Line 1: [1-9]\d*$/);
+
+  await fill({ "density-code": "return ([x, y]) => x * y;" });
+  await press("flow");
+  t.regex(await text("density-error"), /float64/);
+  t.regex(await text("backend-name"), /^WebGPU/, "to mention float64 is not to need it");
 
   const step = '({ particles }) => ({ particles: particles.astype("float64").sin().astype("float32") })';
   const inFloat64 = `return { init: (particles) => ({ particles }), step: ${step} };`;
@@ -143,6 +149,9 @@ test.serial(
       ],
       ["density", "(x) => x.sum()", /returns nothing/],
       ["density", "return (x) => x.square();", /scalar.*float64\[2\]/],
+      ["density", "return (x, y) => x.mul(y);", /one point.*square brackets/],
+      ["density", "return (x) => x.square().sum();", /rises without end.*minus sign/],
+      ["density", "return ([x, y]) => x.exp().sub(y.square());", /rises without end/],
       ["density", "return targets.funnel(3);", /2 dimensions/],
       ["density", "return (x) =>\n  x * 2;", /^Line 2: .*\.mul/],
       ["dynamics", "\n\nreturn svgd(target, { step: 1 });", /^Line 3: svgd: .*step/],
@@ -167,6 +176,10 @@ test.serial(
       t.regex(await text(`${editor}-error`), message);
       t.is(await text(`${editor === "density" ? "dynamics" : "density"}-error`), "");
     }
+
+    await fill({ "density-code": "return ([x, y]) => x.log().sub(x).sub(y.square());" });
+    await press("scores");
+    t.regex(await text("density-error"), /^The log density is NaN/);
 
     await fill({ "density-code": "return (" });
     await press("flow");
@@ -199,7 +212,7 @@ const inPlace = (start) => `return { init: (x) => (${start}), step: (state) => s
 test.serial(
   "distant modes are all drawn, a run that misses one says so, and the view zooms and pans",
   async (t) => {
-    const { page, text, fill, press, ticks } = await open(t, plainHost);
+    const { page, text, finish, fill, press, ticks } = await open(t, plainHost);
     const mixture = (far) => `return targets.gaussianMixture([[0, 0], [${far}, 0]], { sd: 0.6 });`;
     await fill({ "density-code": mixture(12) });
     t.regex(await press("flow"), /See the warnings/);
@@ -230,6 +243,10 @@ test.serial(
     t.true((await ticks("contours", "x"))[0] < near[0] - 1);
     await page.keyboard.press("0");
     t.deepEqual(await ticks("contours", "x"), whole);
+
+    await page.selectOption("#backend", "wasm");
+    await finish();
+    t.deepEqual([await text("warnings"), await text("legend")], ["", ""], "a result goes with its warnings");
 
     // Weights count: these make N(0, I) into N((0.5, 0), I), whose Z is 3 here.
     const weighted = "{ particles: x, logWeights: x.matmul(tensor([0.5, 0])).add(Math.log(3) - 0.125) }";
