@@ -54,7 +54,7 @@ export function scan(f: Step, init: unknown, xs: unknown, options: ScanOptions =
   return scanTrees("scan", f, init, sequences, {
     length,
     reverse: Boolean(options.reverse),
-    limit: expecting(limitOf(options.limit), options.plannedSteps),
+    limit: withPlan(limitOf(options.limit), options.plannedSteps),
   });
 }
 
@@ -76,9 +76,9 @@ const plannedStepsPrimitive: Primitive<null> = {
   decompose: ([limit]) => [limit],
 };
 
-function expecting(limit: Tensor | null, expected: unknown): Tensor | null {
-  if (expected === undefined) return limit;
-  if (limit) return apply(plannedStepsPrimitive, [limit, countOf("plannedSteps", expected)], null);
+function withPlan(limit: Tensor | null, planned: unknown): Tensor | null {
+  if (planned === undefined) return limit;
+  if (limit) return apply(plannedStepsPrimitive, [limit, countOf("plannedSteps", planned)], null);
   throw new SteinflowError("argument", "scan", "plannedSteps needs a limit. Pass both, or neither.");
 }
 

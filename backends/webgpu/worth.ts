@@ -43,7 +43,7 @@ function gainOf(graph: Graph, overhead: number, expected?: Map<Equation, number>
 }
 
 /** The scans whose `plannedSteps` is an input of the graph, each with that input's position. */
-function scansWithExpectations({ inputs, equations }: Graph): [Equation, number][] {
+function plannedScans({ inputs, equations }: Graph): [Equation, number][] {
   return equations.flatMap((equation): [Equation, number][] => {
     const source = equation.primitive.name === "scan" ? equation.inputs.at(-1)?.source : null;
     const position = source?.primitive.name === "plannedSteps" ? inputs.indexOf(source.inputs[1]) : -1;
@@ -51,13 +51,13 @@ function scansWithExpectations({ inputs, equations }: Graph): [Equation, number]
   });
 }
 
-/** For each graph its latest verdict, and the expected limits that this was for. */
+/** For each graph its latest verdict, and the planned steps that this was for. */
 const verdicts = new WeakMap<Graph, { scans: [Equation, number][]; limits: string; isWorthIt: boolean }>();
 
 /** Whether a graph is float32 work that is big enough to pay for a GPU. */
 export function isWorthAGpu(graph: Graph, inputs: readonly Storage[] = []): boolean {
   const latest = verdicts.get(graph);
-  const scans = latest?.scans ?? scansWithExpectations(graph);
+  const scans = latest?.scans ?? plannedScans(graph);
   const expected = scans.map(([scan, position]): [Equation, number] => {
     const input = inputs[position];
     return [scan, isOnHost(input) ? input[0] : Infinity];

@@ -38,7 +38,7 @@ test("scan visits the rows below its limit, in either order", async (t) => {
   ]);
 });
 
-test.serial("an expected limit changes no result, and compiles nothing", async (t) => {
+test.serial("plannedSteps changes no result, and compiles nothing", async (t) => {
   const xs = tensor([1, 2, 3]);
   const total = (x, options) => scan(runningSum, 0, x, options)[0];
   await assertEqual(t, total(xs, { limit: 2, plannedSteps: 1 }), 3);
