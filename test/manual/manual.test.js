@@ -12,17 +12,6 @@ import { anchorsOf, linksOf, pages, programOf } from "./pages.js";
 import { radonTable } from "./radon.js";
 import { withChecks } from "./stated-values.js";
 
-// Pages whose comments and `ts` blocks are not yet in the checked form. A page leaves the list when they are.
-const UNCHECKED = [
-  "README.md",
-  "docs/annealed-samplers.md",
-  "docs/fit-a-transport-map.md",
-  "docs/invent-a-dynamics.md",
-  "docs/learn-a-sampler.md",
-  "docs/sample.md",
-  "docs/smc.md",
-];
-
 /** An empty project in which "steinflow" is this checkout. */
 function project(t) {
   const folder = mkdtempSync(join(tmpdir(), "steinflow-manual-"));
@@ -38,8 +27,7 @@ for (const page of pages.filter((page) => programOf(page, "js"))) {
   test.serial(`the code of ${page} runs`, async (t) => {
     const folder = project(t);
     const program = join(folder, `${posix.basename(page)}.mjs`);
-    const code = programOf(page, "js");
-    writeFileSync(program, UNCHECKED.includes(page) ? code : withChecks(code));
+    writeFileSync(program, withChecks(programOf(page, "js")));
     writeFileSync(join(folder, "radon.csv"), radonTable());
     await t.notThrowsAsync(node(program, folder));
   });
@@ -48,7 +36,7 @@ for (const page of pages.filter((page) => programOf(page, "js"))) {
 test.serial("the TypeScript of the pages compiles", async (t) => {
   const folder = project(t);
   // The API reference shows signatures, which the compiler itself wrote.
-  const guides = pages.filter((page) => !page.startsWith("docs/api/") && !UNCHECKED.includes(page));
+  const guides = pages.filter((page) => !page.startsWith("docs/api/"));
   const files = guides.map((page) => `${page.replaceAll("/", "-")}.mts`);
   for (const [i, page] of guides.entries()) writeFileSync(join(folder, files[i]), programOf(page, "ts"));
   const tsc = join(root, "node_modules/typescript", readJson("node_modules/typescript/package.json").bin.tsc);
