@@ -1,6 +1,7 @@
 // Holds a cloud to an independent reference where there can be one, and to Stein's identities elsewhere.
 import { describe, random, Tensor } from "../../../core/index.ts";
 import { type DynamicsState, logWeightsOf } from "../../methods/dynamics/dynamics.ts";
+import type { TransportMap } from "../../methods/maps/map.ts";
 import type { Target } from "../../probability/targets/target.ts";
 import { type Gaussian, whitenScored } from "../../toolkit/frames/gaussian.ts";
 import { requirePoints, type Warning } from "../../toolkit/options/arguments.ts";
@@ -15,6 +16,7 @@ import {
   missOf,
   type Reference,
   referenceFrom,
+  supersedes,
   temperedReference,
 } from "./reference.ts";
 import { scored, scoreOffsets, varianceRatios } from "./sampler-loss.ts";
@@ -51,7 +53,10 @@ type Found = Reference | string | undefined;
 
 /** The references of one sampler. Each is made once for its target. */
 export class References {
-  private readonly known = new WeakMap<Target, { particles: number; dimension: number; found: Found }>();
+  private readonly known = new WeakMap<
+    Target,
+    { particles: number; dimension: number; found: Found; map?: TransportMap }
+  >();
   private readonly seed: number;
   private readonly own?: { target: Target; cloud: DynamicsState | false };
 
@@ -61,7 +66,27 @@ export class References {
     this.own = own;
   }
 
+  /** Tempering from afar may leave doubts that tempering from a `map` of the target removes. */
   async of(
+    operation: string,
+    target: Target,
+    shape: number[],
+    pulse: Pulse,
+    map?: TransportMap,
+  ): Promise<Found> {
+    const first = await this.unaided(operation, target, shape, pulse);
+    const known = this.known.get(target);
+    const isDoubtful = typeof first === "object" && first.evidence && first.doubts.length > 0;
+    if (!isDoubtful || !known || !map || known.map === map) return first;
+    const { particles, dimension } = known;
+    const options = { dimension, particles, seed: this.seed + 1, initial: map };
+    const second = await temperedReference(operation, target, options, pulse);
+    const found = supersedes(second, first) ? second : first;
+    this.known.set(target, { ...known, found, map });
+    return found;
+  }
+
+  private async unaided(
     operation: string,
     target: Target,
     [particles, dimension]: number[],

@@ -111,7 +111,7 @@ async function attempt<Params>(
     return tell(stage, soFar);
   };
   const shape = [FULL_REFERENCE, heldOut.particles.shape[1]];
-  const referenceWith = (pulse: Pulse) => call.references.of(OPERATION, heldOut.target, shape, pulse);
+  const referenceWith = (pulse: Pulse) => call.references.of(OPERATION, heldOut.target, shape, pulse, map);
   /** Unlike training, a run can name the step and the particle at fault. */
   async function tryOut(params: Trained, steps: number, pulse: Pulse) {
     const dynamics = method.dynamics(params, heldOut.target);

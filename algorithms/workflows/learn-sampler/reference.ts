@@ -1,7 +1,9 @@
 // Draws of the target that owe nothing to the sampler, and how far a cloud may be from them.
 import { random, SteinflowError, type Tensor } from "../../../core/index.ts";
 import { type DynamicsState, logWeightsOf } from "../../methods/dynamics/dynamics.ts";
+import type { TransportMap } from "../../methods/maps/map.ts";
 import { type Clusters, clustersOf, totalVariation } from "../../methods/mass/clusters.ts";
+import type { Evidence } from "../../methods/smc/evidence.ts";
 import { smc } from "../../methods/smc/smc.ts";
 import { logDensityOf, type Target } from "../../probability/targets/target.ts";
 import { gaussianOf, whiten } from "../../toolkit/frames/gaussian.ts";
@@ -33,6 +35,8 @@ export interface Reference extends Draws {
   modes?: Clusters;
   /** Why it may be wrong itself. */
   doubts: Warning[];
+  /** If it came from `smc`. */
+  evidence?: Evidence;
 }
 
 export async function drawsOf(cloud: DynamicsState): Promise<Draws> {
@@ -69,23 +73,26 @@ export const hasLogDensity = (target: Target): boolean => typeof target === "fun
 export const isTemperingFailure = (error: unknown): error is SteinflowError =>
   error instanceof SteinflowError && ["non-finite", "dtype"].includes(error.code);
 
-/** Relatives lie in neighbouring rows, so the scatter between batches of rows shows how many independent draws they are worth. */
+/**
+ * Relatives lie in neighbouring rows, so the scatter between batches of rows shows how many independent draws they are worth.
+ * The slowly mixing coordinates count, and outliers do not.
+ */
 function sizeByBatches(points: Tensor): Promise<number> {
-  const sides = points.sub(points.quantile(0.5, 0)).sign();
-  const means = sides.reshape([BATCHES, -1, points.shape[1]]).mean(1);
-  return means
+  const [low, high] = points.quantile([0.05, 0.95], 0);
+  const clipped = points.maximum(low).minimum(high);
+  const means = clipped.reshape([BATCHES, -1, points.shape[1]]).mean(1);
+  const sizes = clipped
     .variance(0)
-    .mean()
-    .reciprocal()
-    .mul(BATCHES - 1)
-    .item();
+    .div(means.variance(0))
+    .mul(BATCHES - 1);
+  return sizes.quantile(0.2).item();
 }
 
 /** A reference by `smc`, or the reason why there is none. */
 export async function temperedReference(
   operation: string,
   target: Target,
-  options: { dimension: number; particles: number; seed: number },
+  options: { dimension: number; particles: number; seed: number; initial?: TransportMap },
   pulse: Pulse,
 ): Promise<Reference | string> {
   try {
@@ -96,11 +103,19 @@ export async function temperedReference(
     const least = Math.max(LEAST_DRAWS, LEAST_SHARE * options.particles);
     const reference = await referenceFrom(operation, { points, size }, target, pulse, least);
     const doubts = cloud.warnings.map((warning) => ({ ...warning, message: `in smc, ${warning.message}` }));
-    return { ...reference, doubts: [...doubts, ...reference.doubts] };
+    const evidence = { logEvidence: cloud.logEvidence, logEvidenceError: cloud.logEvidenceError };
+    return { ...reference, doubts: [...doubts, ...reference.doubts], evidence };
   } catch (error) {
     if (isTemperingFailure(error)) return error.message;
     throw error;
   }
+}
+
+/** Whether a second reference is free of doubt, and has found as much mass as the first. */
+export function supersedes(second: Reference | string, first: Reference): second is Reference {
+  if (typeof second !== "object" || second.doubts.length > 0) return false;
+  const [a, b] = [first.evidence, second.evidence] as Evidence[];
+  return b.logEvidence > a.logEvidence - 2 * Math.hypot(a.logEvidenceError, b.logEvidenceError);
 }
 
 /** One way in which a cloud differs from the reference. Above 1, its `excess` is more than tolerance or chance allow. */

@@ -108,8 +108,9 @@ export function createSampler<Params>(
       const own = requireReference(operation, chosen.reference, cloud.particles);
       const source = own === undefined ? references : new References(0, { target, cloud: own });
       return runJob(operation, { signal }, async ({ pulse }) => {
-        const reference = await source.of(operation, target, [size, d], pulse);
-        const frame = target === ownTarget ? method.frame?.(params) : undefined;
+        const isOwn = target === ownTarget;
+        const reference = await source.of(operation, target, [size, d], pulse, isOwn ? map : undefined);
+        const frame = isOwn ? method.frame?.(params) : undefined;
         return (await verdictOn({ cloud, target, reference, frame })).warnings;
       });
     },
