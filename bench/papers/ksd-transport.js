@@ -104,7 +104,7 @@ const bestPublished = { sinusoid: 0.23, banana: 0.16, "four modes": 0.037 };
 const defaults = ({ table, plot }) =>
   resumable("ksd-transport/defaults", async (once) => {
     const rows = [];
-    for (const [name, { target }] of few(Object.entries(testBed))) {
+    for (const [name, { target, even }] of few(Object.entries(testBed))) {
       const exact = target.sample(exactKey, POINTS);
       const floor = await once(name, async () =>
         median(await overSeeds(5, (seed) => wasserstein(target.sample(random.key(seed), POINTS), exact))),
@@ -112,13 +112,14 @@ const defaults = ({ table, plot }) =>
       for (const isMoved of [false, true]) {
         const trial = async (seed) => {
           const problem = isMoved ? moved(target, movements[seed - 1]) : target;
-          const began = cpuSeconds();
           const map = await fitTransport(problem, { seed, ...briefly });
-          const seconds = cpuSeconds() - began;
           const draws = map.sample(random.key(seed), POINTS);
           if (seed === 1 && !isMoved) await plot(name.replace(" ", "-"), scatterOf({ exact, map: draws }));
-          const distance = await wasserstein(problem.back?.(draws) ?? draws, exact);
-          return { distance, seconds, warnings: map.warnings.length, polished: map.diagnostics.polished };
+          const back = problem.back ?? ((points) => points);
+          const distance = await wasserstein(back(draws), exact);
+          const sobol = map.sample(drawKey, EVEN_POINTS, { quasiRandom: "sobol" });
+          const ofEven = await wasserstein(back(sobol), even(exactKey, EVEN_POINTS));
+          return { distance, ofEven, warnings: map.warnings.length, polished: map.diagnostics.polished };
         };
         const runs = await overSeeds(5, (seed) => once(`${name}, ${isMoved}, ${seed}`, () => trial(seed)));
         const distances = runs.map(({ distance }) => distance);
@@ -127,8 +128,8 @@ const defaults = ({ table, plot }) =>
           "median W₁": median(distances),
           worst: Math.max(...distances),
           "noise floor": floor,
+          "median W₁, Sobol points": median(runs.map(({ ofEven }) => ofEven)),
           "paper's best KSD": bestPublished[name],
-          "longest fit, CPU s": Math.max(...runs.map(({ seconds }) => seconds)),
           "training kept": runs.filter(({ polished }) => polished).length,
           warned: runs.filter(({ warnings }) => warnings > 0).length,
         });

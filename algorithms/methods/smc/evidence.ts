@@ -26,11 +26,15 @@ export function evidenceOf({ logEvidences, leastVariance, drift }: Tempered, siz
   return { logEvidence, logEvidenceError: Number.isNaN(error) ? Infinity : error };
 }
 
-export function doubtsAbout(run: Tempered, { logEvidenceError }: Evidence): Warning[] {
+export function doubtsAbout(run: Tempered, { logEvidence, logEvidenceError }: Evidence): Warning[] {
   const { beta, stages, stuckStages, paretoK, strayShare } = run;
   if (beta < 1) {
     const message = `tempering stopped at β = ${beta.toPrecision(2)} after ${stages} stages, so the weights had to make up the rest. Do not trust them.`;
     return [{ code: "still-annealing", message }];
+  }
+  if (Math.abs(logEvidence) * Number.EPSILON > MAX_ERROR) {
+    const message = `the log density reached ${logEvidence.toPrecision(2)}, where rounding hides its shape. Check its sign, and that the density is proper.`;
+    return [{ code: "not-converged", message }];
   }
   const warnings: Warning[] = [];
   if (logEvidenceError > MAX_ERROR) {

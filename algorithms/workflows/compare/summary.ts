@@ -19,7 +19,7 @@ export interface Row extends Pairing, Figures {
   /** The points at which one run evaluated the target. */
   scores: number;
   /** Those of the runs of tuning, but for any that diverged. */
-  tuningScores: number;
+  tuningScores?: number;
   /** For a learned sampler, its `training.scores` and `training.seconds`. */
   trainingScores?: number;
   trainingSeconds?: number;

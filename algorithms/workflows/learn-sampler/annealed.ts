@@ -134,13 +134,14 @@ function dynamicsOn(map: Pushforward, params: AnnealedParams, target: Target): D
  * noise in the gradient of the map's ELBO estimates the Fisher information of each, whatever the target's scale.
  */
 function unitsOf(map: Pushforward, start: AnnealedParams, { target, particles, forLoss }: Problem): unknown {
+  const count = tree.leaves(start.map).reduce((total, { size }) => total + size, 0);
+  if (count === 0) return start.map;
   const elbo = (own: unknown, key: Tensor) => {
     const state = dynamicsOn(map, { ...start, map: own }, target).init(particles, key);
     return weightedLosses.elbo(state.particles, target, key, state);
   };
   const slopeAt = (_: null, key: Tensor): [null, unknown] => [null, grad((own) => elbo(own, key))(start.map)];
   const [, slopes] = scan(slopeAt, null, random.split(forLoss, PACE_BATCHES));
-  const count = tree.leaves(start.map).reduce((total, { size }) => total + size, 0);
   return tree.map((batches) => {
     const information = batches.variance(0).mul(particles.shape[0]);
     return where(information.isFinite(), information.add(1).mul(count).rsqrt().mul(MAP_PACE), 0);

@@ -150,16 +150,21 @@ async function momentMisses(
   // Independent draws stray further than this in about one cloud of a hundred.
   const chance = noise * Math.sqrt(2 * Math.log(100 * theirs.sd.length));
   return theirs.sd.flatMap((sd, k) => {
-    const offset = Math.abs(ours.mean[k] - theirs.mean[k]) / sd;
     const [sdRatio, rangeRatio] = [ours.sd[k] / sd, ours.range[k] / theirs.range[k]];
-    const ofTails = noise * Math.sqrt(theirs.kurtosis[k] - 1);
+    const [ourNoise, theirNoise] = [ours, theirs].map(({ kurtosis }) => noise * Math.sqrt(kurtosis[k] - 1));
+    // Under heavy tails either sample may hold the one draw that sets its sd. Under light ones such a draw is a stray.
+    const isOursHeavier = theirNoise > TOLERANCE && sdRatio > 1;
+    const [sdGap, ofTails] = isOursHeavier
+      ? [1 - 1 / sdRatio, ourNoise]
+      : [Math.abs(sdRatio - 1), theirNoise];
+    const offset = Math.abs(ours.mean[k] - theirs.mean[k]) / (isOursHeavier ? ours.sd[k] : sd);
     return [
       {
         excess: offset / Math.max(tolerance, chance),
         what: `their mean in ${axis} ${k} is ${rounded(offset)} standard deviations off`,
       },
       {
-        excess: Math.abs(sdRatio - 1) / Math.max(tolerance, chance * Math.SQRT1_2, ofTails),
+        excess: sdGap / Math.max(tolerance, chance * Math.SQRT1_2, ofTails),
         what: `their standard deviation in ${axis} ${k} is ${rounded(sdRatio)} times the target's`,
       },
       {

@@ -108,6 +108,12 @@ test.serial("a start that leaves mass out is made good", async (t) => {
   await assertEvidence(t, result, LOG_TWO_PI, 0.05);
 });
 
+test.serial("a density that rises without end warns", async (t) => {
+  const externalLogDensities = (points) => points.map(([a]) => a * a);
+  const result = await smc({ externalLogDensities }, { dimension: 1, particles: 16 });
+  t.regex(result.warnings.map(({ message }) => message).join(), /density is proper/);
+});
+
 test.serial("an improper density warns", async (t) => {
   const externalLogDensities = (points) => points.map(([a]) => -a * a);
   t.true(

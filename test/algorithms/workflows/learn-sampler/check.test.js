@@ -2,6 +2,7 @@ import test from "ava";
 import {
   concat,
   counters,
+  createMap,
   defineModel,
   dist,
   jit,
@@ -9,6 +10,7 @@ import {
   loadSampler,
   param,
   random,
+  stack,
   targets,
   tensor,
   vmap,
@@ -108,4 +110,25 @@ test.serial("a family of constrained models from a list serves new data in one p
   await assertClose(t, means, await all.sum(1).add(1).pow(-1).mul(7).array(), { relative: 0.05 });
   t.deepEqual(await sampler.check(cloudOf(third), modelOf(third)), []);
   t.like(await sampler.check(cloudOf(third), modelOf(third.mul(3))), [{ code: "poor-fit" }]);
+});
+
+test("exact draws of a funnel pass, once a map has settled the reference's doubts", async (t) => {
+  const logDensity = ([v, x]) => dist.normal(0, 3).logProb(v).add(dist.normal(0, v.exp()).logProb(x));
+  const push = ([u, z]) => stack([u.mul(3), z.mul(u.mul(3).exp())]);
+  const pull = ([v, x]) => stack([v.div(3), x.div(v.exp())]);
+  const exact = {
+    name: "funnel",
+    init: () => [],
+    forward: (_, z) => ({ points: vmap(push)(z), logDet: z.transpose().get(0).mul(3).add(Math.log(3)) }),
+    inverse: (_, y) => ({ points: vmap(pull)(y), logDet: y.transpose().get(0).add(Math.log(3)).neg() }),
+  };
+  const map = createMap(exact, { dimension: 2 });
+  const sampler = await learnSampler(logDensity, {
+    method: "annealed",
+    initial: map,
+    steps: 1,
+    iterations: 0,
+  });
+  t.deepEqual(sampler.warnings, []);
+  t.like(await sampler.check(map.sample(random.key(1), 2000).mul(0.7)), [{ code: "poor-fit" }]);
 });
