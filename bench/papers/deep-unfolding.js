@@ -204,14 +204,15 @@ async function logistic(tools) {
   await report(tools, "logistic", task, [73.3, 73.4, 71.6, 70.7]);
 }
 
+const hyperprior = { shape: 1, scale: 0.01 };
+
 /** §IV-C with 10 particles. Errors are in standard deviations of the response. */
-async function network(tools) {
+const network = (id, weightVariance) => async (tools) => {
   const { train, test } = (await readFolds(tools.dataPath("tables", tableFiles.Boston))).split(0);
-  const variance = { shape: 1, scale: 0.01 };
   const target = await bnn.regression(...train, {
     hidden: [50],
-    weightVariance: variance,
-    noiseVariance: variance,
+    weightVariance,
+    noiseVariance: hyperprior,
   });
   const scale = await train[1].variance().item();
   const squaredErrorOn =
@@ -246,12 +247,13 @@ async function network(tools) {
     }),
     axes: { yLabel: "log₁₀ test RMSE" },
   };
-  await report(tools, "network", task, [-0.18, -0.028, 0.12, 0.92]);
-}
+  await report(tools, id, task, [-0.18, -0.028, 0.12, 0.92]);
+};
 
 export const experiments = {
   mixture: mixture("mixture", 0.75),
   "even-mixture": mixture("even-mixture", 0.5),
   logistic,
-  network,
+  network: network("network", hyperprior),
+  "fixed-prior": network("fixed-prior", 0.5),
 };

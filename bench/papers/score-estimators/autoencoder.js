@@ -24,8 +24,7 @@ const methods = {
   Stein: [(regularization) => estimators.stein({ ...asInPaper, regularization }), 97.15, 101.6],
   SSGE: [(regularization) => estimators.ssge({ ...asInPaper, regularization }), 97.24, 101.92],
   "KEF-CG": [
-    (regularization) =>
-      estimators.kef({ ...asInPaper, regularization, solver: "cg", tolerance: 1e-4, iterations: 40 }),
+    (regularization) => estimators.kef({ ...asInPaper, regularization, solver: "cg", tolerance: 1e-4 }),
     97.39,
     92.66,
   ],
