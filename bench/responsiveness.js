@@ -27,7 +27,7 @@ const initial = (key) => random.normal(key, [64, DIMENSION]);
 const jobs = {
   sample: (watchers) => sample(target, { warmup: 20, draws: 20, ...watchers }),
   fitTransport: (watchers) => fitTransport(target, { dimension: DIMENSION, iterations: 10, ...watchers }),
-  learnSampler: (watchers) => learnSampler(target, { initial, steps: 10, iterations: 4, ...watchers }),
+  learnSampler: (watchers) => learnSampler(target, { initial, steps: 20, iterations: 4, ...watchers }),
 };
 
 function cpuSeconds() {

@@ -108,11 +108,14 @@ test.serial("a start that leaves mass out is made good", async (t) => {
   await assertEvidence(t, result, LOG_TWO_PI, 0.05);
 });
 
-test.serial("a density that rises without end warns", async (t) => {
-  const externalLogDensities = (points) => points.map(([a]) => a * a);
-  const result = await smc({ externalLogDensities }, { dimension: 1, particles: 16 });
-  t.regex(result.warnings.map(({ message }) => message).join(), /density is proper/);
-});
+test.serial(
+  "a log density too large to have a shape, as one that rises without end becomes, warns",
+  async (t) => {
+    const externalLogDensities = (points) => points.map(([a]) => 1e18 - a * a);
+    const result = await smc({ externalLogDensities }, { initial: dist.normal([0], 1), particles: 16 });
+    t.like(result.warnings, [{ code: "not-converged" }]);
+  },
+);
 
 test.serial("an improper density warns", async (t) => {
   const externalLogDensities = (points) => points.map(([a]) => -a * a);
