@@ -111,9 +111,9 @@ export async function temperedReference(
   }
 }
 
-/** Whether a second reference is free of doubt, and has found as much mass as the first. */
+/** Whether a second reference has more effective draws, and has found as much mass as the first. */
 export function supersedes(second: Reference | string, first: Reference): second is Reference {
-  if (typeof second !== "object" || second.doubts.length > 0) return false;
+  if (typeof second !== "object" || second.size < first.size) return false;
   const [a, b] = [first.evidence, second.evidence] as Evidence[];
   return b.logEvidence > a.logEvidence - 2 * Math.hypot(a.logEvidenceError, b.logEvidenceError);
 }
