@@ -1,6 +1,6 @@
 // One learned sampler against `sample` on each group: a regression of log radon on the floor, for each of 386 counties.
-// Usage: STEINFLOW_DATA=folder node bench/many-groups.js [--every 1] [--seed 0]
-// `sample` and `sampler.check` run on every so many counties, and their times are scaled up. Times are CPU seconds.
+// Usage: STEINFLOW_DATA=folder node bench/many-groups.js [--seed 0]
+// `sampler.check` runs on every tenth county, and its time is scaled up. Times are CPU seconds.
 import { parseArgs } from "node:util";
 import { jit, learnSampler, random, sample, stack, vmap } from "steinflow";
 import { readTable } from "steinflow/node";
@@ -8,11 +8,8 @@ import { groupAt, padded, regression } from "../examples/support/groups.js";
 import { nutsDraws, untrained } from "../examples/support/rivals.js";
 import { markdownTable } from "./papers/support/results.js";
 
-const [PARTICLES, STEPS] = [64, 20];
-const { values } = parseArgs({
-  options: { every: { type: "string", default: "1" }, seed: { type: "string", default: "0" } },
-});
-const [every, seed] = [Number(values.every), Number(values.seed)];
+const [PARTICLES, STEPS, CHECK_EVERY] = [64, 20, 10];
+const seed = Number(parseArgs({ options: { seed: { type: "string", default: "0" } } }).values.seed);
 if (!process.env.STEINFLOW_DATA)
   throw new Error("Set STEINFLOW_DATA to the folder that holds posteriors/radon_all/radon.csv.");
 
@@ -51,16 +48,15 @@ const columnsOf = ({ intercept, slope, sigma }) =>
     1,
   );
 const errors = { learned: [], untrained: [], "NUTS, as many scores": [] };
-let [sampling, checking, warned, tried] = [0, 0, 0, 0];
-for (let k = 0; k < counties.length; k += every, tried++) {
+let [sampling, checking, warned, checked] = [0, 0, 0, 0];
+for (let k = 0; k < counties.length; k++) {
   const model = regression(groupAt(data, k));
   const [{ draws }, toSample] = await timed(() => sample(model, { seed }));
-  const [warnings, toCheck] = await timed(() => sampler.check(clouds.get(k), model));
-  [sampling, checking, warned] = [
-    sampling + toSample,
-    checking + toCheck,
-    warned + Math.sign(warnings.length),
-  ];
+  sampling += toSample;
+  if (k % CHECK_EVERY === 0) {
+    const [warnings, toCheck] = await timed(() => sampler.check(clouds.get(k), model));
+    [checking, warned, checked] = [checking + toCheck, warned + Math.sign(warnings.length), checked + 1];
+  }
   const chain = await nutsDraws(model, options.initial(random.key(k)).slice(0, 1), PARTICLES * STEPS, seed);
   const answer = columnsOf(draws);
   for (const [j, points] of [clouds.get(k), before.get(k), chain].entries()) {
@@ -79,13 +75,11 @@ console.log(
     })),
   ),
 );
-const [toSampleAll, toCheckAll] = [sampling, checking].map((seconds) => (seconds * counties.length) / tried);
+const toCheckAll = (checking * counties.length) / checked;
+console.log(`\nOf ${counties.length} counties ${checked} were checked, and ${warned} got a warning.`);
 console.log(
-  `\n${tried} of ${counties.length} counties were sampled and checked, and ${warned} got a warning.`,
+  `Training ${training.toFixed(1)} s, applying ${applying.toFixed(1)} s, checking ${toCheckAll.toFixed(0)} s; sample ${sampling.toFixed(0)} s.`,
 );
 console.log(
-  `Training ${training.toFixed(1)} s, applying ${applying.toFixed(1)} s, checking ${toCheckAll.toFixed(0)} s; sample ${toSampleAll.toFixed(0)} s.`,
-);
-console.log(
-  `Training breaks even at ${Math.ceil((training * counties.length) / (toSampleAll - applying))} data sets.`,
+  `Training breaks even at ${Math.ceil((training * counties.length) / (sampling - applying))} data sets.`,
 );
