@@ -20,11 +20,10 @@ export const paper =
 const standardNormal = (x) => x.square().sum().div(-2);
 const [drawKey, exactKey] = random.split(random.key(2021));
 const figure = (value) => `${Number(value.toPrecision(2))}`;
-const cpuSeconds = () => (process.cpuUsage().user + process.cpuUsage().system) / 1e6;
 
 /** The paper's training: from the given start, by plain Adam, with a length scale of 0.1. */
-const asInPaper = (objective, iterations, seed, rate = 1e-3) => ({
-  ...{ objective, iterations: Math.min(iterations, sized(Infinity, 2)), seed, optimizer: optim.adam(rate) },
+const asInPaper = (objective, iterations, seed) => ({
+  ...{ objective, iterations: Math.min(iterations, sized(Infinity, 2)), seed, optimizer: optim.adam(1e-3) },
   kernel: objective.startsWith("ksd") ? kernels.imq({ lengthScale: 0.1 }) : undefined,
 });
 const briefly = ifQuick({ iterations: 2, start: "random" });
@@ -166,7 +165,7 @@ async function nutsDraws(target, seed) {
 }
 
 const posterior =
-  (id, problem, { iterations, pretraining, rate, published, starts = 3 }) =>
+  (id, problem, { iterations, pretraining, published, starts = 3, triesDefaults = true }) =>
   ({ table, plot }) =>
     resumable(`ksd-transport/${id}`, async (once) => {
       const { target, prior } = await problem();
@@ -182,18 +181,15 @@ const posterior =
           ...asInPaper("kl", pretraining, seed),
         };
         const start = await fitTransport(inParameters(standardNormal), first);
-        const second = { start, ...asInPaper(objective, iterations, seed, rate) };
+        const second = { start, ...asInPaper(objective, iterations, seed) };
         const map = await fitTransport(inParameters(target.logDensity), second);
-        return wasserstein(map.sample(drawKey, CHAIN_POINTS), reference);
+        const draws = map.sample(drawKey, CHAIN_POINTS);
+        const widths = await draws.std(0).div(reference.std(0)).array();
+        console.log(`${objective}: the sds are ${widths.map(figure).join(", ")} times NUTS's.`, map.warnings);
+        return wasserstein(draws, reference);
       };
       const byDefault = async (seed) => {
-        const began = cpuSeconds();
         const map = await fitTransport(target, { seed, ...briefly });
-        console.log(
-          `The default fit took ${figure(cpuSeconds() - began)} CPU seconds.`,
-          map.diagnostics,
-          map.warnings,
-        );
         const draws = toParameters(prior, map.sample(drawKey, CHAIN_POINTS));
         await plot(id, scatterOf({ NUTS: reference, map: draws }));
         return wasserstein(draws, reference);
@@ -206,8 +202,8 @@ const posterior =
           1,
           async () => wasserstein(toParameters(prior, tensor(await chains(2))), reference),
         ],
-        ["defaults", 1, byDefault],
         ["B-NAF, Stein", starts, blockNaf("stein")],
+        ...(triesDefaults ? [["defaults", 1, byDefault]] : []),
       ];
       const rows = [];
       for (const [k, [method, runs, trial]] of methods.entries()) {
@@ -233,21 +229,13 @@ export const experiments = {
     pretraining: 0,
     published: [0.069, 0.015, 0.022],
   }),
-  "lotka-volterra": posterior("lotka-volterra", lotkaVolterra, {
-    iterations: 3000,
-    pretraining: 1000,
-    rate: 0.003,
-    published: [0.13, 0.11, 0.107],
-  }),
   widths,
-  // The paper's length and solver, on three data sets.
-  async "lotka-volterra-full"(tools) {
-    const length = { iterations: 5e4, pretraining: 1e4, starts: 1, published: [0.13, 0.11, 0.107] };
+  async "lotka-volterra"(tools) {
+    const settings = {
+      ...{ iterations: 5e4, pretraining: 1e4, starts: 1, triesDefaults: false },
+      published: [0.13, 0.11, 0.107],
+    };
     for (const seed of few([0, 1, 2]))
-      await posterior(
-        `lotka-volterra-${seed}`,
-        () => lotkaVolterra(seed, { method: "dopri5" }),
-        length,
-      )(tools);
+      await posterior(`lotka-volterra-${seed + 1}`, () => lotkaVolterra(seed), settings)(tools);
   },
 };
