@@ -1,5 +1,5 @@
 import { jit, pairwise } from "../../../autodiff/index.ts";
-import { describe, type Tensor } from "../../../core/index.ts";
+import { describe, type Tensor, where } from "../../../core/index.ts";
 import { squaredKsd } from "../../methods/discrepancies/ksd.ts";
 import { type DynamicsState, logWeightsOf, weightsOf } from "../../methods/dynamics/dynamics.ts";
 import { imq } from "../../probability/kernels/radial.ts";
@@ -41,7 +41,10 @@ async function energyDistanceTo(target: TestTarget, key: Tensor) {
 function weightedKsd(state: DynamicsState, target: Target, key?: Tensor): Tensor {
   const { particles: point } = state;
   if (!logWeightsOf(state)) return squaredKsd(point, target, { key });
-  const rows = { point, score: scoresFor("compare", point, target, key), weight: weightsOf(state) };
+  const weight = weightsOf(state);
+  // A particle outside the support has no weight, and may have no score.
+  const score = where(weight.gt(0).expandDims(1), scoresFor("compare", point, target, key), 0);
+  const rows = { point, score, weight };
   const kernel = imq().fit(point);
   const term = (x: typeof rows, y: typeof rows) => steinKernel(kernel, x, y).mul(x.weight).mul(y.weight);
   return pairwise(term, rows, rows).sum();

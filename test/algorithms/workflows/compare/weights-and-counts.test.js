@@ -55,6 +55,15 @@ test("in the KSD, a particle of twice the weight counts as two", async (t) => {
   await assertClose(t, row.error, await squaredKsd(tensor([[-1], [-1], [0.5]]), normal).item(), 1e-6);
 });
 
+test("in the KSD, a particle without weight needs no score", async (t) => {
+  const positive = (x) => x.sqrt().sum().neg();
+  const state = { particles: tensor([[1], [2], [-3]]), logWeights: tensor([1, 1, 0]).log() };
+  const still = () => ({ init: () => state, step: (same) => same });
+  const options = { steps: 1, seeds: 1, error: "ksd", initial: () => state.particles };
+  const [row] = (await compare({ still }, { positive }, options)).table;
+  await assertClose(t, row.error, await squaredKsd(tensor([[1], [2]]), positive).item(), 1e-6);
+});
+
 test("a weighted dynamics gets its bounds on log Z, and is measured with its weights", async (t) => {
   const options = { steps: 1, seeds: 3, initial: () => zeros([3000, 1]) };
   const wide = { wide: (target) => importance(2, target) };
