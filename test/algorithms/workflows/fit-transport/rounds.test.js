@@ -1,8 +1,9 @@
 import test from "ava";
-import { dist, fitTransport, loadMap, random, targets } from "steinflow";
+import { createMap, dist, fitTransport, loadMap, maps, random, targets, vmap } from "steinflow";
 import { poorFit } from "../../../../dist/algorithms/workflows/fit-transport/assess.js";
 import { fitMixture } from "../../../../dist/algorithms/workflows/fit-transport/mixture-fit.js";
-import { assertClose } from "../../../support/assertions.js";
+import { widened } from "../../../../dist/algorithms/workflows/fit-transport/widened.js";
+import { assertClose, float64 } from "../../../support/assertions.js";
 
 const key = random.key(1);
 const dtype = "float64";
@@ -47,6 +48,21 @@ test("a mixture grows a component for each of forty modes", async (t) => {
   const { shift } = await fitMixture({ training, fresh }, async () => {});
   const nearest = target.centers.expandDims(1).sub(shift).square().sum(2).min(1).sqrt();
   t.true((await nearest.max().item()) < 1.5);
+});
+
+test("a widened mixture has the density of its draws", async (t) => {
+  const params = {
+    logits: float64([0.2, 0.8]).log(),
+    shift: float64([[-3], [2]]),
+    scale: float64([0.5, 2]).log().reshape([2, 1, 1]),
+  };
+  const start = widened(createMap(maps.gaussianMixture({ components: 2 }), { dimension: 1, params }));
+  // In one dimension, a quarter of each component is four times as wide.
+  const exact = dist.mixture([0.15, 0.6, 0.05, 0.2], dist.normal([-3, 2, -3, 2], [0.5, 2, 2, 8]));
+  const at = float64([-30, -3, 0, 2, 9]);
+  await assertClose(t, vmap(start.logDensity)(at.expandDims(1)), exact.logProb(at));
+  const below = start.draw(key, 100_000).lt(at).astype(dtype).mean(0);
+  await assertClose(t, below, exact.logCdf(at).exp(), { absolute: 0.006 });
 });
 
 test("uneven weights with a heavy tail are a poor fit, and even ones are not", (t) => {
