@@ -1,4 +1,4 @@
-// Draws of the target that owe nothing to the sampler, and how far a cloud may be from them.
+// Draws of the target that owe nothing to the sampler's steps, and how far a cloud may be from them.
 import { random, SteinflowError, type Tensor } from "../../../core/index.ts";
 import { type DynamicsState, logWeightsOf } from "../../methods/dynamics/dynamics.ts";
 import type { TransportMap } from "../../methods/maps/map.ts";
