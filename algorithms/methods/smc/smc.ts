@@ -8,6 +8,7 @@ import { type Controls, controls, type Job, runJob } from "../../toolkit/running
 import { densityOf } from "./density.ts";
 import { doubtsAbout, evidenceOf } from "./evidence.ts";
 import { ROWS_PER_COORDINATE } from "./frames.ts";
+import { doubtsAboutDraws } from "./relatives.ts";
 import { dimensionOf, guessAround, type Initial, isInitial, type Start, startFrom } from "./starts.ts";
 import { survey } from "./survey.ts";
 import { type Tempered, temper } from "./temper.ts";
@@ -140,9 +141,10 @@ export async function smc(target: Target, options: SmcOptions = {}): Promise<Smc
       const second = resultOf(run);
       if (isBetter(second, result)) result = second;
     }
+    const ofDraws = await doubtsAboutDraws(result.particles, result.logWeights);
     return {
       ...result,
-      warnings: [...slipsOf(parts), ...(found.isSettled ? [] : [unsettled]), ...result.warnings],
+      warnings: [...slipsOf(parts), ...(found.isSettled ? [] : [unsettled]), ...result.warnings, ...ofDraws],
     };
   });
 }

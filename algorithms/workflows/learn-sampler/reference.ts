@@ -4,6 +4,7 @@ import { type DynamicsState, logWeightsOf } from "../../methods/dynamics/dynamic
 import type { TransportMap } from "../../methods/maps/map.ts";
 import { type Clusters, clustersOf, totalVariation } from "../../methods/mass/clusters.ts";
 import type { Evidence } from "../../methods/smc/evidence.ts";
+import { independentDraws } from "../../methods/smc/relatives.ts";
 import { smc } from "../../methods/smc/smc.ts";
 import { logDensityOf, type Target } from "../../probability/targets/target.ts";
 import { gaussianOf, whiten } from "../../toolkit/frames/gaussian.ts";
@@ -16,14 +17,15 @@ import { effectiveShare, finiteOrImpossible, resampledRows } from "../../toolkit
 const TOLERANCE = 0.18;
 /** For what the coordinates hide: the thin directions of a ridge. */
 const THIN_TOLERANCE = 0.5;
+/** That of the exponential distribution. With no more, the tails are light, however few the draws. */
+const LIGHT_KURTOSIS = 9;
 /** Fewer draws for each coordinate than this give no covariance to whiten by. */
 const DRAWS_PER_COORDINATE = 16;
 
 /** A reference with fewer effective draws lets too much pass as chance. */
 const LEAST_DRAWS = 100;
 /** So does one of ours, if less than this share of its particles count. */
-const LEAST_SHARE = 1 / 8;
-const BATCHES = 16;
+const LEAST_SHARE = 1 / 4;
 
 /** Equally weighted points, which are as good as `size` independent ones. */
 export interface Draws {
@@ -73,21 +75,6 @@ export const hasLogDensity = (target: Target): boolean => typeof target === "fun
 export const isTemperingFailure = (error: unknown): error is SteinflowError =>
   error instanceof SteinflowError && ["non-finite", "dtype"].includes(error.code);
 
-/**
- * Relatives lie in neighbouring rows, so the scatter between batches of rows shows how many independent draws they are worth.
- * The slowly mixing coordinates count, and outliers do not.
- */
-function sizeByBatches(points: Tensor): Promise<number> {
-  const [low, high] = points.quantile([0.05, 0.95], 0);
-  const clipped = points.maximum(low).minimum(high);
-  const means = clipped.reshape([BATCHES, -1, points.shape[1]]).mean(1);
-  const sizes = clipped
-    .variance(0)
-    .div(means.variance(0))
-    .mul(BATCHES - 1);
-  return sizes.quantile(0.2).item();
-}
-
 /** A reference by `smc`, or the reason why there is none. */
 export async function temperedReference(
   operation: string,
@@ -99,7 +86,7 @@ export async function temperedReference(
     const cloud = await smc(target, { ...options, onProgress: pulse });
     const { points, size: byWeights } = await drawsOf(cloud);
     // Particles that share an ancestor are not independent, even where so few batches fail to show it.
-    const size = Math.min(byWeights / 2, await sizeByBatches(points));
+    const size = Math.min(byWeights / 2, await independentDraws(cloud.particles, cloud.logWeights));
     const least = Math.max(LEAST_DRAWS, LEAST_SHARE * options.particles);
     const reference = await referenceFrom(operation, { points, size }, target, pulse, least);
     const doubts = cloud.warnings.map((warning) => ({ ...warning, message: `in smc, ${warning.message}` }));
@@ -114,6 +101,8 @@ export async function temperedReference(
 /** Whether a second reference has more effective draws, and has found as much mass as the first. */
 export function supersedes(second: Reference | string, first: Reference): second is Reference {
   if (typeof second !== "object" || second.size < first.size) return false;
+  // A map cannot show that the search for the target's mass has ended.
+  if (first.doubts.some(({ code }) => code === "not-converged")) return false;
   const [a, b] = [first.evidence, second.evidence] as Evidence[];
   return b.logEvidence > a.logEvidence - 2 * Math.hypot(a.logEvidenceError, b.logEvidenceError);
 }
@@ -129,13 +118,16 @@ const worstOf = (misses: Miss[]): Miss =>
 
 const rounded = (value: number): string => `${Number(value.toPrecision(2))}`;
 
-async function summaryOf(points: Tensor): Promise<Record<"mean" | "sd" | "kurtosis" | "range", number[]>> {
+type Summary = Record<"mean" | "sd" | "kurtosis" | "range" | "middle", number[]>;
+
+async function summaryOf(points: Tensor): Promise<Summary> {
   const mean = points.mean(0);
   const sd = points.variance(0).sqrt();
   const kurtosis = points.sub(mean).div(sd).square().square().mean(0);
   const [low, high] = points.quantile([0.1, 0.9], 0);
-  const lists = (await Promise.all([mean, sd, kurtosis, high.sub(low)].map((x) => x.array()))) as number[][];
-  return { mean: lists[0], sd: lists[1], kurtosis: lists[2], range: lists[3] };
+  const figures = [mean, sd, kurtosis, high.sub(low), high.add(low).div(2)];
+  const lists = (await Promise.all(figures.map((x) => x.array()))) as number[][];
+  return { mean: lists[0], sd: lists[1], kurtosis: lists[2], range: lists[3], middle: lists[4] };
 }
 
 /** Heavy tails make an sd too noisy to judge closely, so the range between two quantiles is judged too. */
@@ -153,11 +145,15 @@ async function momentMisses(
     const [sdRatio, rangeRatio] = [ours.sd[k] / sd, ours.range[k] / theirs.range[k]];
     const [ourNoise, theirNoise] = [ours, theirs].map(({ kurtosis }) => noise * Math.sqrt(kurtosis[k] - 1));
     // Under heavy tails either sample may hold the one draw that sets its sd. Under light ones such a draw is a stray.
-    const isOursHeavier = theirNoise > TOLERANCE && sdRatio > 1;
+    const isOursHeavier = theirs.kurtosis[k] > LIGHT_KURTOSIS && theirNoise > TOLERANCE && sdRatio > 1;
     const [sdGap, ofTails] = isOursHeavier
       ? [1 - 1 / sdRatio, ourNoise]
       : [Math.abs(sdRatio - 1), theirNoise];
-    const offset = Math.abs(ours.mean[k] - theirs.mean[k]) / (isOursHeavier ? ours.sd[k] : sd);
+    const gapIn = (name: "mean" | "middle") => Math.abs(ours[name][k] - theirs[name][k]);
+    // That one draw would also hide a shift of all the others.
+    const offset = isOursHeavier
+      ? Math.max(gapIn("mean") / ours.sd[k], gapIn("middle") / sd)
+      : gapIn("mean") / sd;
     return [
       {
         excess: offset / Math.max(tolerance, chance),

@@ -6,13 +6,16 @@ import {
   eye,
   maps,
   param,
+  random,
   scoresAt,
   smc,
   stopGradient,
   targets,
   tensor,
   where,
+  zeros,
 } from "steinflow";
+import { doubtsAboutDraws, independentDraws } from "../../../../dist/algorithms/methods/smc/relatives.js";
 import { assertClose } from "../../../support/assertions.js";
 
 const codes = ({ warnings }) => warnings.map(({ code }) => code);
@@ -116,6 +119,16 @@ test.serial(
     t.like(result.warnings, [{ code: "not-converged" }]);
   },
 );
+
+test.serial("copies of a few particles count as few draws", async (t) => {
+  const draws = random.normal(random.key(0), [3200, 4]);
+  const copies = draws.slice(0, 32).expandDims(1).broadcastTo([32, 100, 4]).reshape([3200, 4]);
+  const even = zeros([3200]);
+  t.deepEqual(await doubtsAboutDraws(draws, even), []);
+  t.like(await doubtsAboutDraws(copies, even), [{ code: "few-effective-draws" }]);
+  // Sixteen batches give a variance to within about 37%.
+  await assertClose(t, await independentDraws(copies, even), 32, { relative: 0.5 });
+});
 
 test.serial("an improper density warns", async (t) => {
   const externalLogDensities = (points) => points.map(([a]) => -a * a);

@@ -132,3 +132,20 @@ test("exact draws of a funnel pass, once a map has settled the reference's doubt
   t.deepEqual(sampler.warnings, []);
   t.like(await sampler.check(map.sample(random.key(1), 2000).mul(0.7)), [{ code: "poor-fit" }]);
 });
+
+test("one distant particle does not hide a shift of the others", async (t) => {
+  const [normal, funnel] = [targets.gaussian([0, 0]), targets.funnel(2)];
+  const start = (key) => random.normal(key, [8, 2]);
+  const options = { initial: start, steps: 1, iterations: 0, method: "dusvgd", reference: false };
+  const sampler = await learnSampler(normal, options);
+  for (const [target, n, shift] of [
+    [normal, 64, 0],
+    [normal, 64, 5],
+    [funnel, 2560, 20],
+  ]) {
+    const others = target.sample(random.key(2), n - 1).add(tensor([0, shift]));
+    const cloud = concat([others, tensor([[0, 1e5]])]);
+    const reference = target.sample(random.key(3), 4 * Math.min(n, 256));
+    t.like(await sampler.check(cloud, target, { reference }), [{ code: "poor-fit" }], `${n}, ${shift}`);
+  }
+});
