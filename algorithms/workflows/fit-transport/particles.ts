@@ -5,16 +5,15 @@ import type { Pushforward } from "../../methods/maps/pushforward.ts";
 import { type Density, densityOf } from "../../methods/smc/density.ts";
 import { frameOf, ROWS_PER_COORDINATE } from "../../methods/smc/frames.ts";
 import { movesBetween } from "../../methods/smc/moves.ts";
-import { guess, guessAround, type Start, startFrom } from "../../methods/smc/starts.ts";
+import { guess, guessAround, type Start } from "../../methods/smc/starts.ts";
 import { type Survey, survey } from "../../methods/smc/survey.ts";
 import { type Tempered, temper } from "../../methods/smc/temper.ts";
-import { normal } from "../../probability/distributions/real-line.ts";
 import type { Model } from "../../probability/models/model.ts";
 import { spreadOf } from "../../toolkit/frames/gaussian.ts";
 import { refuse } from "../../toolkit/options/declare.ts";
 import { computed } from "../../toolkit/running/computed.ts";
 import { type Fitting, keyFor } from "./fitting.ts";
-import { widened } from "./widened.ts";
+import { widened, widenedNormal } from "./widened.ts";
 
 const operation = "fitTransport";
 /** Three quarters are for training. */
@@ -116,7 +115,7 @@ export async function fromMap(fitting: Fitting, map: Pushforward, round: number)
     return density.traced(points.get(0)).add(logDet.get(0));
   }
   const target = densityOf(operation, pulledBack, fitting.explored);
-  const run = await twoRuns(fitting, startFrom(normal(0, 1), dimension), target, key);
+  const run = await twoRuns(fitting, widenedNormal(dimension), target, key);
   return resultOf(fitting, run, family.forward(params, run.particles).points);
 }
 
