@@ -173,8 +173,8 @@ async function graphs({ table }) {
 }
 
 /** The built-in MADE's architecture and rate, fitted by its likelihood. */
-async function maximumLikelihood(samples, seed) {
-  const [iterations, batchSize] = [sized(2000, 2), 128];
+async function maximumLikelihood(samples, seed, length = 2000) {
+  const [iterations, batchSize] = [sized(length, 2), 128];
   const made = nn.made(samples.shape[1], [64, 64], { outputs: 2, outputScale: 0 });
   const logMass = (params) => (x) =>
     made
@@ -218,6 +218,9 @@ const binaryTable =
       ],
       ...(hasVariants ? variants : []),
       ["maximum likelihood", (seed) => maximumLikelihood(samples, seed), published[2]],
+      ...(id === "plants"
+        ? [["the same, 20,000 iterations", (seed) => maximumLikelihood(samples, seed, 20_000), published[2]]]
+        : []),
     ];
     const rows = [];
     for (const [method, learn, paper] of methods) {
@@ -237,6 +240,6 @@ export const experiments = {
   denoising,
   graphs,
   nltcs: binaryTable("nltcs", ["-6.13", "-6.15", "-6.00"], { seeds: 2, hasVariants: true }),
-  plants: binaryTable("plants", ["-14.02", "-15.44", "-12.52"], { seeds: 1, batchSize: 32 }),
-  jester: binaryTable("jester", ["-54.91", "-56.49", "-51.77"], { seeds: 1, batchSize: 32 }),
+  plants: binaryTable("plants", ["-14.02", "-15.44", "-12.52"], { seeds: 2, batchSize: 32 }),
+  jester: binaryTable("jester", ["-54.91", "-56.49", "-51.77"], { seeds: 2, batchSize: 32 }),
 };

@@ -48,7 +48,7 @@ async function emRow(score, label, settings, published) {
 
 export const experiments = {
   async small({ table }) {
-    const score = await scorer(smallStudy, 40, spikeSlab.enumeration());
+    const score = await scorer(smallStudy, 100, spikeSlab.enumeration());
     const rows = [];
     for (const [particles, repulsion, published] of [
       [1, 0],

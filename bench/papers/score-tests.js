@@ -138,12 +138,12 @@ export const experiments = {
     for (const sd of few([0.1, 0.2, 0.5])) {
       const draw = (seed) =>
         trialOf(bivariate, seed, random.normal(random.key(5000 + seed), [2], float64).mul(sd));
-      means.push({ "sd of the mean": sd, ...(await rejectionRates(40, draw, tests)) });
+      means.push({ "sd of the mean": sd, ...(await rejectionRates(200, draw, tests)) });
     }
     for (const tau of few([1.3, 1.6, 2]))
       taus.push({
         τ: tau,
-        ...(await rejectionRates(40, (seed) => trialOf(quartic, seed, tensor(tau, float64)), tests)),
+        ...(await rejectionRates(200, (seed) => trialOf(quartic, seed, tensor(tau, float64)), tests)),
       });
     table("normal", means);
     table("quartic", taus);

@@ -71,7 +71,13 @@ async function race({ table, plot }, id, model, { features, methods, shown, labe
   await plot(id, plots.lines(series, { xLabel: "passes over the data", yLabel: labels[0] }));
 }
 
-const both = { SPOS: dynamics.spos, Langevin: dynamics.sgld };
+const families = {
+  SPOS: dynamics.spos,
+  Langevin: dynamics.sgld,
+  // The Stein part has ten times the weight, and the step is scaled to keep the Langevin part's.
+  "SPOS, β = 10": (target, { stepSize, ...rest }) =>
+    dynamics.spos(target, { ...rest, beta: 10, stepSize: stepSize.mul(10) }),
+};
 
 async function lognormal(tools) {
   const [meanKey, dataKey] = random.split(random.key(100));
@@ -91,11 +97,7 @@ async function lognormal(tools) {
     return stack([error, error, x.variance(0).mean().mul(1001)]);
   };
   const labels = ["log₁₀ MSE of the mean", "variance / truth"];
-  // At β = 10 the Stein part has ten times the weight, and the steps are scaled to keep the Langevin part's.
-  const weighted = (target, { stepSize, ...rest }) =>
-    dynamics.spos(target, { ...rest, beta: 10, stepSize: stepSize.mul(10) });
-  const methods = { ...both, "SPOS, β = 10": weighted };
-  await race(tools, "lognormal", model, { methods, shown: [2, 4, 10], seeds: 10, measure, labels });
+  await race(tools, "lognormal", model, { methods: families, shown: [2, 4, 10], seeds: 50, measure, labels });
 }
 
 /** Step sizes are chosen by the training rows; the test rows are only reported. */
@@ -118,7 +120,7 @@ async function logisticTask(path, positive) {
 async function pima(tools) {
   const { model, ...task } = await logisticTask(tools.dataPath("tables", "pima_diabetes.csv"), 1);
   const grid = [...GRID.slice(2), 3];
-  await race(tools, "pima", model, { ...task, methods: both, shown: [2, 4, 10], seeds: 10, grid });
+  await race(tools, "pima", model, { ...task, methods: families, shown: [2, 4, 10], seeds: 10, grid });
   const row = { particles: "test log-likelihood" };
   for (const n of few([1, 2, 4, 8, 16])) {
     const settings = { ...task, passes: 10, seeds: 30, n, grid };

@@ -23,7 +23,7 @@ import {
 } from "steinflow";
 import { plots, readTable } from "steinflow/node";
 import { few, ifQuick, sized } from "./support/size.js";
-import { overSeeds, withError } from "./support/statistics.js";
+import { overSeeds, summarized, withError } from "./support/statistics.js";
 
 export const paper =
   'Liu, Yu, Simons, Yi & Beaumont, "Minimizing f-Divergences by Interpolating Velocity Fields"';
@@ -132,24 +132,32 @@ async function subspace({ table }) {
       const z = normals(seed, count, 5);
       return concat([z.slice(0, 1, 1).add(z.slice(1, 2, 1)[g]()), z.slice(1, 5, 1)], 1);
     };
-    const [samples, start, fresh] = [draws(1, n), normals(2, n, 5), draws(3, n)];
-    const { basis } = await ratios.findSubspace(samples, start, {
-      dimension: 2,
-      ...ifQuick({ iterations: 2 }),
-    });
-    const error = (x) => wasserstein(x.slice(0, 2, 1), fresh.slice(0, 2, 1));
-    for (const features of [undefined, basis]) {
+    const trial = async (isLearned, seed) => {
+      const [samples, start, fresh] = [
+        draws(10 * seed, n),
+        normals(10 * seed + 1, n, 5),
+        draws(10 * seed + 2, n),
+      ];
+      const search = { dimension: 2, ...ifQuick({ iterations: 2 }) };
+      const features = isLearned ? (await ratios.findSubspace(samples, start, search)).basis : undefined;
+      const error = (x) => wasserstein(x.slice(0, 2, 1), fresh.slice(0, 2, 1));
       const space = (x) => (features ? x.matmul(features) : x);
       const bandwidth = await ratios.chooseBandwidth(space(samples), space(start)).bandwidth.item();
       const flow = dynamics.divergenceFlow(samples, { features, bandwidth, stepSize: 0.1 });
-      const row = { g, space: features ? "learned plane" : "all five", "W₁ at 0": await error(start) };
+      const errors = { "W₁ at 0": await error(start) };
       let result = start;
       for (const steps of sized([10, 20], [1])) {
         result = await run(flow, result, { steps });
-        row[`at ${result.step}`] = await error(result.particles);
+        errors[`at ${result.step}`] = await error(result.particles);
       }
-      const overlap = features && (await basis.slice(0, 2).square().sum().item()) / 2;
-      rows.push({ ...row, floor: await error(samples), "overlap with the true plane": overlap });
+      errors.floor = await error(samples);
+      if (features)
+        errors["overlap with the true plane"] = (await features.slice(0, 2).square().sum().item()) / 2;
+      return errors;
+    };
+    for (const isLearned of [false, true]) {
+      const runs = await overSeeds(3, (seed) => trial(isLearned, seed));
+      rows.push({ g, space: isLearned ? "learned plane" : "all five", ...summarized(runs, 2) });
     }
   }
   table("subspace", rows);
@@ -215,8 +223,7 @@ async function fillTable(seeds, rate, dataOf, measures) {
       const gaps = random.bernoulli(random.key(100 + seed), rate, full.shape);
       return measures(await fills(seed)[fill](where(gaps, NaN, full)), full, gaps);
     });
-    const summary = Object.keys(runs[0]).map((name) => [name, withError(runs.map((each) => each[name]))]);
-    rows.push({ fill, ...Object.fromEntries(summary) });
+    rows.push({ fill, ...summarized(runs) });
   }
   return rows;
 }
