@@ -83,7 +83,7 @@ export const experiments = {
   },
 
   async large({ table }) {
-    const score = await scorer(largeStudy, 10, spikeSlab.ssvs({ steps: sized(50_000, 1100) }));
+    const score = await scorer(largeStudy, 30, spikeSlab.ssvs({ steps: sized(50_000, 1100) }));
     const rows = [];
     for (const [particles, repulsion, initial, published] of [
       [50, 0, 0.01, "10.1 / 39.5 / 49"],

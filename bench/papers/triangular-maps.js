@@ -185,7 +185,7 @@ async function oxygen({ table }) {
   ];
   const [means, variances] = await quadrature(target, [0.3, 5], [0.005, 0.3]);
   const exact = { method: "quadrature", "mean θ₀": means[0], "sd θ₀": Math.sqrt(variances[0]) };
-  table("oxygen", [...(await race(target, truth, methods, 3, 35_000)), exact]);
+  table("oxygen", [...(await race(target, truth, methods, 7, 70_000)), exact]);
 }
 
 async function credit({ table, dataPath }) {

@@ -36,7 +36,7 @@ async function conditional({ table, plot }) {
       return console.log("Skipped: the tables come from R's package MASS, so Rscript must be on the path.");
     const [n, columns] = all.shape;
     const pairs = (some) => [some.slice(0, columns - 1, 1), some.slice(columns - 1, columns, 1)];
-    const losses = await overSeeds(5, async (seed) => {
+    const losses = await overSeeds(20, async (seed) => {
       const shuffled = all.take(random.permutation(random.key(seed), n));
       const learned = await estimators
         .kcef(ifQuick({ iterations: 1 }))
