@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { estimators, random, tensor, vmap } from "steinflow";
 import { plots, readTable } from "steinflow/node";
 import { few, ifQuick, sized } from "../support/size.js";
-import { median, overSeeds, withError } from "../support/statistics.js";
+import { mean, median, overSeeds, withError } from "../support/statistics.js";
 
 /** Tables of R's package MASS, with the response that we chose, and Table 3.1's KCEF and LSCDE. */
 const tables = [
@@ -36,7 +36,7 @@ async function conditional({ table, plot }) {
       return console.log("Skipped: the tables come from R's package MASS, so Rscript must be on the path.");
     const [n, columns] = all.shape;
     const pairs = (some) => [some.slice(0, columns - 1, 1), some.slice(columns - 1, columns, 1)];
-    const losses = await overSeeds(20, async (seed) => {
+    const splits = await overSeeds(20, async (seed) => {
       const shuffled = all.take(random.permutation(random.key(seed), n));
       const learned = await estimators
         .kcef(ifQuick({ iterations: 1 }))
@@ -53,15 +53,18 @@ async function conditional({ table, plot }) {
       }
       return learned
         .logLikelihood(...pairs(shuffled.slice(n >> 1)))
-        .mean()
         .neg()
-        .item();
+        .array();
     });
+    const losses = splits.map(mean);
+    const worst = splits[losses.indexOf(Math.max(...losses))];
     rows.push({
       table: name,
       response,
       "test NLL": withError(losses, 2),
       median: median(losses),
+      "worst split": mean(worst),
+      "its median row": median(worst),
       "paper's KCEF": reported,
       "paper's LSCDE": baseline,
     });
