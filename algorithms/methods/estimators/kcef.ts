@@ -16,7 +16,7 @@ import { columnScaling, type Scaling, varyingScaling } from "../../toolkit/data/
 import { adam } from "../../toolkit/optim/first-order.ts";
 import { cosineDecay } from "../../toolkit/optim/schedules.ts";
 import { skipNonFinite } from "../../toolkit/optim/wrappers.ts";
-import { type Setting, settingLike } from "../../toolkit/options/arguments.ts";
+import { type Setting, settingLike, type Warning } from "../../toolkit/options/arguments.ts";
 import { checkedBy, count, readOptions, refuse, setting } from "../../toolkit/options/declare.ts";
 import { computed } from "../../toolkit/running/computed.ts";
 import { firstNonFiniteRow } from "../../toolkit/running/stops.ts";
@@ -85,6 +85,14 @@ async function framesOf(operation: string, xs: Tensor, ys: Tensor, options: Kcef
     sd: settingLike(sd, ys).div(output.sd),
   };
   return { input, output, base };
+}
+
+/** Score matching sees only slopes at the samples, so a fit can put its mass elsewhere. `gain` is over q₀, for each row. */
+function misplaced(gain: number): Warning[] {
+  if (gain > -0.1) return [];
+  const message =
+    "The fit gives its own samples a lower likelihood than the base density does, so most of its mass is in the wrong place. Give more regularization or a wider kernel, or try another seed.";
+  return [{ code: "poor-fit", message }];
 }
 
 /** `kcef(options).fit`, as a part of any job. */
@@ -172,14 +180,18 @@ export async function fitKcef(
     refuse(operation, message, "non-finite");
   }
   const bandwidth = await tuning.output.exp().array<number[]>();
+  const density = await conditionalDensity(operation, family, { sources, a }, frames, forNodes);
+  const some = random.permutation(forSplit, n).slice(0, Math.min(n, MOST_TUNED));
+  const ofBase = vmap(family.base)(all.y.take(some)).sub(frames.output.sd.log().sum());
+  const gain = await density.logLikelihood(xs.take(some), ys.take(some)).sub(ofBase).mean().item();
   return {
-    ...(await conditionalDensity(operation, family, { sources, a }, frames, forNodes)),
+    ...density,
     settings: {
       regularization: await family.lambda.item(),
       ...(!inputKernel && { inputBandwidth: await tuning.input.exp().array<number[]>() }),
       ...(!kernel && { bandwidth }),
     },
-    warnings: !kernel && Math.min(...bandwidth) < 0.01 ? [tooNarrow()] : [],
+    warnings: [...(!kernel && Math.min(...bandwidth) < 0.01 ? [tooNarrow()] : []), ...misplaced(gain)],
   };
 }
 

@@ -206,3 +206,17 @@ test("the default GAN keeps a constant column, and training refuses bad input", 
     message: /iteration 1/,
   });
 });
+
+test("a conditional density that puts its mass away from its samples says so", async (t) => {
+  const [x, noise] = random.normal(random.key(3), [2, 60, 1]);
+  const y = x.add(noise.mul(0.5)).mul(100);
+  const codesOf = async (regularization) => {
+    const [kernel, inputKernel] = [1e4, 1].map((bandwidth) => kernels.rbf({ bandwidth }));
+    const { warnings } = await estimators.kcef({ kernel, inputKernel, regularization }).fit(x, y);
+    return warnings.map(({ code }) => code);
+  };
+  t.deepEqual(await codesOf(1e-12), ["poor-fit"]);
+  t.deepEqual(await codesOf(1e-5), []);
+  // So much regularisation leaves the base density itself.
+  t.deepEqual(await codesOf(1e6), []);
+});
