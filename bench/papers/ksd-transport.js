@@ -219,6 +219,14 @@ const posterior =
       table(id, rows);
     });
 
+const predatorsAndPrey = {
+  iterations: 5e4,
+  pretraining: 1e4,
+  starts: 1,
+  triesDefaults: false,
+  published: [0.13, 0.11, 0.107],
+};
+
 export const experiments = {
   defaults,
   scores,
@@ -230,12 +238,12 @@ export const experiments = {
     published: [0.069, 0.015, 0.022],
   }),
   widths,
-  async "lotka-volterra"(tools) {
-    const settings = {
-      ...{ iterations: 5e4, pretraining: 1e4, starts: 1, triesDefaults: false },
-      published: [0.13, 0.11, 0.107],
-    };
-    for (const seed of few([0, 1, 2]))
-      await posterior(`lotka-volterra-${seed + 1}`, () => lotkaVolterra(seed), settings)(tools);
+  // KSD takes about 50 CPU-minutes with the adaptive solver, so the other data sets have fixed steps.
+  "lotka-volterra": posterior("lotka-volterra-1", () => lotkaVolterra(0), predatorsAndPrey),
+  async "lotka-volterra-rk4"(tools) {
+    for (const seed of few([0, 1, 2])) {
+      const problem = () => lotkaVolterra(seed, { method: "rk4", steps: 8 });
+      await posterior(`fixed-steps-${seed + 1}`, problem, predatorsAndPrey)(tools);
+    }
   },
 };

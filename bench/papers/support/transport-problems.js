@@ -69,8 +69,11 @@ export async function oxygenDemand() {
   return { target: await simulated(demand, [0, Math.log(0.1)], 0.05), prior: { means: [0, 0], sds: [1, 1] } };
 }
 
+/** The noise is a tenth of a population, so this is ample. */
+const ADAPTIVE = { relativeTolerance: 1e-4, absoluteTolerance: 1e-4 };
+
 /** Prey p and predators q. The parameters are the logarithms of p₀, q₀, r, k, s, a, u and v. */
-export async function lotkaVolterra(seed = 0) {
+export async function lotkaVolterra(seed = 0, solver = ADAPTIVE) {
   const medians = [45, 7, 0.5, 80, 1.3, 30, 0.6, 0.28];
   const sds = [0.2, 0.3, 0.3, 0.15, 0.2, 0.1, 0.1, 0.07];
   const truth = [50, 5, 0.6, 90, 1.2, 25, 0.5, 0.3].map((value, k) => Math.log(value / medians[k]) / sds[k]);
@@ -84,9 +87,7 @@ export async function lotkaVolterra(seed = 0) {
       return [r.sub(r.mul(p).div(k)).sub(s.mul(q).div(saturation)), u.mul(p).div(saturation).sub(v)];
     };
     const times = [0, 10, 20, 30, 40, 50];
-    // The noise is a tenth of a population, so this is ample.
-    const tolerances = { relativeTolerance: 1e-4, absoluteTolerance: 1e-4 };
-    return stack(solveOde(change, [p0.log(), q0.log()], times, tolerances)).exp();
+    return stack(solveOde(change, [p0.log(), q0.log()], times, solver)).exp();
   };
   return { target: await simulated(populations, truth, Math.sqrt(40), seed), prior };
 }
