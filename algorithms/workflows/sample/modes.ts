@@ -17,7 +17,7 @@ export interface Survey {
   starts: number;
   /** A coordinate along which the density does not fall off, or null. */
   unbounded: number | null;
-  /** Whether several modes hold mass, and the search ran out of room before it ran out of hills. */
+  /** Whether most of the hills hold mass, and the search ran out of room before it ran out of hills. */
   isCrowded?: boolean;
 }
 
@@ -101,6 +101,7 @@ export async function findModes(run: Run): Promise<Survey> {
     mean: stack(found.map(({ mean }) => mean)),
     factor: stack(found.map(({ factor }) => factor)),
   };
-  const isCrowded = found.length > 1 && (isCutShort || hills.length > MAX_MODES);
+  // Where most hills are spikes without mass, those that the search left out will be too.
+  const isCrowded = found.length > Math.max(1, hills.length / 2) && (isCutShort || hills.length > MAX_MODES);
   return { modes: await computed(modes), starts: starts.length + given.length, unbounded, isCrowded };
 }
