@@ -26,6 +26,8 @@ const FLAGS = [
   "-fno-unroll-loops",
   "-ffp-contract=off",
   "-fwrapv",
+  // GCC may rewrite an address as an offset from null, take the store there for unreachable, and drop calls of that kernel.
+  "-fno-delete-null-pointer-checks",
   "-fPIC",
   "-w",
 ];

@@ -272,3 +272,15 @@ const hasClang = spawnSync("clang", ["--version"]).status === 0;
   const { status, stderr } = spawnSync("clang", args, { input, encoding: "utf8" });
   t.is(status, 0, stderr);
 });
+
+withCompiler("a kernel that repeats another is not dropped", async (t) => {
+  const densitiesOn = (backend) => `
+    import { createMap, maps, random, setBackend } from "steinflow";
+    await setBackend("${backend}");
+    const family = maps.blockNaf();
+    const map = createMap(family, { dimension: 8, params: family.init(random.key(0), 8, { dtype: "float32" }) });
+    console.log(JSON.stringify(await map.logDensity(map.sample(random.key(1), 512)).array()));`;
+  const [actual, ofWasm] = [await run(t, densitiesOn("native")), await run(t, densitiesOn("wasm"))];
+  t.true(actual.every(Number.isFinite));
+  await assertClose(t, actual, ofWasm, 1e-3);
+});
