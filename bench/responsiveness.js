@@ -1,5 +1,5 @@
 // How long a job on much data can keep an abort, or its next progress report, waiting.
-// Usage: node bench/responsiveness.js [--seconds 120] [--rows 200000] [--backend auto] [sample] [fitTransport] [learnSampler]
+// Usage: node bench/responsiveness.js [--seconds 120] [--rows 200000] [--backend auto] [job...]
 // Times are CPU seconds on one thread, which a busy machine does not lengthen. A job is aborted after `seconds`.
 import { parseArgs } from "node:util";
 import { fitTransport, learnSampler, random, sample, setBackend, targets } from "steinflow";
@@ -27,6 +27,8 @@ const initial = (key) => random.normal(key, [64, DIMENSION]);
 const jobs = {
   sample: (watchers) => sample(target, { warmup: 20, draws: 20, ...watchers }),
   fitTransport: (watchers) => fitTransport(target, { dimension: DIMENSION, iterations: 10, ...watchers }),
+  "fitTransport-random": (watchers) =>
+    fitTransport(target, { dimension: DIMENSION, start: "random", iterations: 10, ...watchers }),
   learnSampler: (watchers) => learnSampler(target, { initial, steps: 20, iterations: 4, ...watchers }),
 };
 
