@@ -238,7 +238,7 @@ export const experiments = {
     published: [0.069, 0.015, 0.022],
   }),
   widths,
-  // KSD takes about 50 CPU-minutes with the adaptive solver, so the other data sets have fixed steps.
+  // KSD takes about half an hour with the adaptive solver, so the other data sets have fixed steps.
   "lotka-volterra": posterior("lotka-volterra-1", () => lotkaVolterra(0), predatorsAndPrey),
   async "lotka-volterra-rk4"(tools) {
     for (const seed of few([0, 1, 2])) {

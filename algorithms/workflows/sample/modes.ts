@@ -17,7 +17,9 @@ export interface Survey {
   starts: number;
   /** A coordinate along which the density does not fall off, or null. */
   unbounded: number | null;
-  /** Whether most of the hills hold mass, and the search ran out of room before it ran out of hills. */
+  /** Whether the search ran out of room before it ran out of hills. */
+  isPartial?: boolean;
+  /** Whether it did, and most of those hills hold mass. */
   isCrowded?: boolean;
 }
 
@@ -101,7 +103,14 @@ export async function findModes(run: Run): Promise<Survey> {
     mean: stack(found.map(({ mean }) => mean)),
     factor: stack(found.map(({ factor }) => factor)),
   };
-  // Where most hills are spikes without mass, those that the search left out will be too.
-  const isCrowded = found.length > Math.max(1, hills.length / 2) && (isCutShort || hills.length > MAX_MODES);
-  return { modes: await computed(modes), starts: starts.length + given.length, unbounded, isCrowded };
+  const isPartial = isCutShort || hills.length > MAX_MODES;
+  // A hierarchical model has any number of spikes without mass, and tempering it costs far more than the chains do.
+  const isCrowded = isPartial && found.length > Math.max(1, hills.length / 2);
+  return {
+    modes: await computed(modes),
+    starts: starts.length + given.length,
+    unbounded,
+    isPartial,
+    isCrowded,
+  };
 }

@@ -54,7 +54,7 @@ const UNCHECKED = {
 function accountOf(run: Run, { survey, swarm, correction, points }: Outcome): string[] {
   const [modes, each] = swarm.clouds.z.shape;
   const learned = survey.modes.factor.shape.length === 3 ? "scales and correlations" : "scales";
-  const found = modes === 1 ? "one mode" : `${survey.isCrowded ? "at least " : ""}${modes} modes`;
+  const found = modes === 1 ? "one mode" : `${survey.isPartial ? "at least " : ""}${modes} modes`;
   const svgd = hasSettled(swarm) ? "settled after" : "were stopped after";
   const account = [
     `A search from ${survey.starts} starting point(s) found ${found}, and a Gaussian approximation gave the ${learned}.`,

@@ -126,6 +126,7 @@ test.serial("copies of a few particles count as few draws", async (t) => {
   const even = zeros([3200]);
   t.deepEqual(await doubtsAboutDraws(draws, even), []);
   t.like(await doubtsAboutDraws(copies, even), [{ code: "few-effective-draws" }]);
+  t.like(await doubtsAboutDraws(zeros([3200, 4]), even), [{ code: "few-effective-draws" }]);
   // Sixteen batches give a variance to within about 37%.
   await assertClose(t, await independentDraws(copies, even), 32, { relative: 0.5 });
 });
