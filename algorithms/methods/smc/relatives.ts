@@ -14,7 +14,7 @@ export async function independentDraws(particles: Tensor, logWeights: Tensor): P
   const [n, d] = particles.shape;
   const points = particles.take(resampledRows(random.key(0), logWeights.softmax(), n - (n % BATCHES)));
   const [low, high] = points.quantile([0.05, 0.95], 0);
-  const clipped = points.maximum(low).minimum(high);
+  const clipped = points.clip(low, high);
   const means = clipped.reshape([BATCHES, -1, d]).mean(1);
   const sizes = clipped.variance(0).div(means.variance(0));
   // A cloud that has collapsed to a point gives 0 / 0.
